@@ -1,0 +1,1 @@
+"""From a belief to an order for each robot."""

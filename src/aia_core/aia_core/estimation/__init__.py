@@ -1,0 +1,1 @@
+"""From poses and ranges to a belief."""

@@ -1,0 +1,94 @@
+"""YAML that means what it looks like: 2e-6 is a number, 010 is ten, and an id stays as typed."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from aia_core import limits
+from aia_core.errors import InputError
+from aia_core.files.text import read_text
+
+_Loader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_Dumper: Any = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+_INTEGER = re.compile(r"[-+]?\d{1,30}")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+_TEXT_KEYS = ("id", "file", "map", "image")
+
+
+def _scalar(node: yaml.ScalarNode, key: str) -> Any:
+    text = node.value
+    if node.style:
+        return text
+    if key in _TEXT_KEYS:
+        return None if text in ("", "~", "null") else text
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _NUMBER.fullmatch(text):
+        return float(text)
+    return _WORDS.get(text.lower(), text)
+
+
+class _Builder:
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.values = 0
+
+    def fail(self, node: yaml.Node, cause: str) -> InputError:
+        return InputError(f"{self.source}, line {node.start_mark.line + 1}: {cause}")
+
+    def build(self, node: yaml.Node, key: str = "", depth: int = 0) -> Any:
+        self.values += 1
+        if self.values > limits.YAML_VALUES or depth > limits.YAML_DEPTH:
+            raise self.fail(node, f"past the limit of {limits.YAML_VALUES} values, {limits.YAML_DEPTH} deep")
+        if isinstance(node, yaml.ScalarNode):
+            return _scalar(node, key)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, "", depth + 1) for item in node.value]
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for name, child in node.value:
+            if not isinstance(name, yaml.ScalarNode):
+                raise self.fail(name, "a key must be a word")
+            if name.value in own:
+                raise self.fail(name, f"the key '{name.value}' is given twice")
+            value = self.build(child, name.value, depth + 1)
+            if name.value != "<<":
+                own[name.value] = value
+                continue
+            for parent in value if isinstance(value, list) else [value]:
+                if not isinstance(parent, dict):
+                    raise self.fail(name, "'<<' merges mappings only")
+                merged = parent | merged
+        return merged | own
+
+
+def parse_yaml(text: str, source: str, key: str = "") -> Any:
+    try:
+        depth = 0
+        for count, item in enumerate(yaml.parse(text, _Loader)):  # libyaml's composer has no depth guard
+            depth += isinstance(item, yaml.CollectionStartEvent) - isinstance(item, yaml.CollectionEndEvent)
+            if depth > limits.YAML_DEPTH or count > 2 * limits.YAML_VALUES:
+                raise InputError(f"{source}: past the limit of {limits.YAML_VALUES} values, {limits.YAML_DEPTH} deep")
+        root = yaml.compose(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line if error.problem_mark else 0
+        hint = " (indent with spaces, not tabs)" if "\t" in "".join(text.split("\n")[line : line + 1]) else ""
+        raise InputError(f"{source}, line {line + 1}: not valid YAML: {error.problem}{hint}") from None
+    except (yaml.YAMLError, UnicodeError) as error:
+        raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
+    return None if root is None else _Builder(source).build(root, key)
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    data = parse_yaml(read_text(path, limits.SCENARIO_BYTES), str(path))
+    if not isinstance(data, dict):
+        raise InputError(f"{path}: expected 'key: value' lines" + (", but it is empty" if data is None else ""))
+    return data
+
+
+def write_yaml(path: Path, data: Any) -> None:
+    text = yaml.dump(data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)
+    path.write_text(text, encoding="utf-8")

@@ -1,0 +1,14 @@
+"""Sizes past which input is refused, so that a slip of the keyboard fails at once."""
+
+ROBOTS = 10_000
+LANDMARKS = 20_000
+STEPS = 1_000_000
+SAMPLES = 200_000
+OBSTACLE_CORNERS = 100_000
+MAP_PIXELS = 50_000_000
+SCENARIO_BYTES = 16 * 2**20
+TABLE_BYTES = 256 * 2**20
+YAML_VALUES = 1_000_000
+YAML_DEPTH = 20
+METRES = 1e8
+ID_LENGTH = 200

@@ -1,0 +1,110 @@
+"""What the stages of a mission hand each other: scans, then a belief, then orders, then plans."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+
+from aia_core.compiled import Bools, Floats, Ints
+
+NO_POINTS = np.zeros((0, 2))
+NO_FENCES = np.zeros((0, 3))
+_ALMOST_PI = 3.141592
+
+
+class Status(IntEnum):
+    OPEN = 0
+    LOCALISED = 1
+    UNREACHABLE = 2
+    NOT_FOUND = 3
+
+
+class Role(IntEnum):
+    HOLD = 0
+    GATHER = 1
+    EXPLORE = 2
+    HELP = 3
+    YIELD = 4
+    LOST = 5
+
+
+def snap_poses(poses: Floats) -> Floats:
+    """Round to a millionth, so that a pose comes back from a quaternion or a CSV file bit for bit."""
+    snapped = np.array(poses, float)
+    snapped[..., 2] = np.clip((snapped[..., 2] + np.pi) % (2 * np.pi) - np.pi, -_ALMOST_PI, _ALMOST_PI)
+    return snapped.round(6) + 0.0
+
+
+@dataclass(frozen=True)
+class Scans:
+    """What some robots heard at one step. A robot with no reading heard nothing."""
+
+    step: int
+    robots: Ints
+    poses: Floats  # x, y, heading for each of `robots`
+    first: Ints  # scan s owns readings first[s] : first[s + 1]
+    landmarks: Ints
+    values: Floats  # range and 0, or the offset dx, dy from a position sensor
+
+    @property
+    def owners(self) -> Ints:
+        """For each reading, the index of its scan."""
+        return np.repeat(np.arange(len(self.robots)), np.diff(self.first))
+
+    def pick(self, index: int) -> "Scans":
+        one, span = slice(index, index + 1), slice(self.first[index], self.first[index + 1])
+        first = np.array([0, span.stop - span.start])
+        return Scans(self.step, self.robots[one], self.poses[one], first, self.landmarks[span], self.values[span])
+
+    @staticmethod
+    def join(step: int, parts: Sequence["Scans"]) -> "Scans":
+        """One-robot scans as a batch in the order of the robots, whatever their order of arrival."""
+        parts = sorted(parts, key=lambda part: part.robots[0])
+        return Scans(
+            step,
+            np.array([part.robots[0] for part in parts], np.int64),
+            np.array([part.poses[0] for part in parts]).reshape(-1, 3),
+            np.cumsum([0, *(len(part.landmarks) for part in parts)]),
+            np.concatenate([np.zeros(0, np.int64), *(part.landmarks for part in parts)]),
+            np.concatenate([NO_POINTS, *(part.values for part in parts)]),
+        )
+
+
+@dataclass(frozen=True)
+class Belief:
+    """The shared picture after a step's scans."""
+
+    step: int
+    mean: Floats
+    covariance: Floats
+    focus: Floats  # where to look: the mean of a Gaussian, a dense part of a ring or of several modes
+    status: Ints
+    wanted: Bools  # needs a robot: open, or mobile and about to be open again
+    ambiguous: Bools  # heard, but a ring or several modes rather than an ellipse
+    poses: Floats  # each robot's, when last heard
+    heard_at: Ints  # the step at which each robot was last heard; -1 if never
+
+    @property
+    def finished(self) -> bool:
+        return not (self.status == Status.OPEN).any()
+
+
+@dataclass
+class Order:
+    """One robot's task until the next exchange."""
+
+    role: Role = Role.HOLD
+    targets: tuple[int, ...] = ()
+    in_sequence: bool = False  # take the targets as listed, not nearest first
+    station: tuple[float, float] | None = None  # go here while the first target is out of range
+    path: Floats = field(default_factory=lambda: NO_POINTS)  # a way through traffic; it comes before all else
+    controls: tuple[int, ...] = ()  # chosen by a central planner
+    fences: Floats = field(default_factory=lambda: NO_FENCES)  # stay where a x + b y <= c, for each row a, b, c
+
+
+@dataclass(frozen=True)
+class Plan:
+    role: Role
+    target: int  # -1 if none
+    waypoints: Floats  # x, y, heading after each coming step; never empty

@@ -1,0 +1,30 @@
+"""The figures by which a run is judged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aia_core.messages import Status
+from aia_core.output.record import Record
+from aia_core.scenario.schema import CHI2_95
+
+
+@dataclass(frozen=True)
+class Summary:
+    steps: int
+    lower_bound: int | None
+    landmarks: int
+    localised: int
+    rmse: float | None  # of the localised landmarks, in simulation
+    inside_95: int | None  # localised landmarks whose ellipse holds the truth
+
+    @classmethod
+    def of(cls, record: Record) -> "Summary":
+        last = record.frames[-1]
+        done = last.status == Status.LOCALISED
+        rmse = inside = None
+        if last.truth is not None and done.any():
+            error = (last.mean - last.truth)[done]
+            rmse = float(np.sqrt((error**2).sum(1).mean()))
+            inside = int((np.einsum("mi,mij,mj->m", error, np.linalg.inv(last.covariance[done]), error) <= CHI2_95).sum())
+        return cls(len(record.frames) - 1, record.lower_bound, len(done), int(done.sum()), rmse, inside)

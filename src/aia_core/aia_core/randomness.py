@@ -1,0 +1,56 @@
+"""Random numbers keyed by seed, purpose, robot and step, so that no order of events changes them."""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+
+from aia_core.compiled import Ints, kernel
+
+
+class Purpose(IntEnum):
+    STARTS = 1
+    MEANS = 2
+    TRUTHS = 3
+    DRIFT = 4
+    SENSOR = 5
+    TREE = 6
+    ROUTES = 7
+    PARTICLES = 8
+
+
+def generator(seed: int, purpose: Purpose, *keys: int) -> np.random.Generator:
+    return np.random.default_rng([seed, int(purpose), *keys])
+
+
+@kernel
+def _scramble(value: int) -> int:
+    """The SplitMix64 finaliser."""
+    bits = np.uint64(value)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64(bits ^ (bits >> np.uint64(31)))  # type: ignore[return-value]
+
+
+@kernel
+def stream(seed: int, purpose: int, robot: int, step: int) -> Ints:
+    """The state of a generator that is cheap enough to make for every robot at every step."""
+    state = np.empty(1, np.int64)
+    state[0] = _scramble(_scramble(_scramble(_scramble(seed + 1) + purpose) + robot) + step)
+    return state
+
+
+@kernel
+def uniform(state: Ints) -> float:
+    state[0] += 0x1E3779B97F4A7C15
+    return (_scramble(state[0]) & (2**53 - 1)) / 2.0**53
+
+
+@kernel
+def below(state: Ints, count: int) -> int:
+    return int(uniform(state) * count)
+
+
+@kernel
+def normal(state: Ints) -> float:
+    return math.sqrt(-2 * math.log(1 - uniform(state))) * math.cos(2 * math.pi * uniform(state))

@@ -1,0 +1,115 @@
+"""Spells out what a scenario leaves to chance or to defaults: starts, landmarks and their ids."""
+
+import math
+from collections import Counter
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from aia_core.compiled import Floats
+from aia_core.errors import InputError
+from aia_core.randomness import Purpose, generator
+from aia_core.scenario.schema import LandmarkItem, LandmarksSection, RobotsSection, Scenario
+from aia_core.world.space import Space
+
+DEFAULT_SIGMA = 0.2
+_BATCHES = 60
+
+
+def _region(region: list[float] | None, space: Space) -> tuple[Floats, Floats]:
+    box = space.bounds if region is None else np.array(region)
+    return box[:2], box[2:]
+
+
+def _draw_starts(scenario: Scenario, space: Space, count: int) -> Floats:
+    """Uniform in the region, apart from each other, and all in one connected piece of free space."""
+    random = generator(scenario.seed, Purpose.STARTS)
+    low, high = _region(scenario.robots.region, space)
+    gap = 2 * scenario.robots.radius
+    chosen = np.empty((0, 2))
+    piece = None
+    for _ in range(_BATCHES):
+        points = random.uniform(low, high, (max(count, 300), 2)).round(6)
+        points = points[space.is_free(points)]
+        if not space.is_open and len(points):
+            pieces = space.roadmap.piece_at(points)
+            piece = int(np.bincount(pieces + 1).argmax()) - 1 if piece is None else piece
+            points = points[pieces == piece]
+        if gap and len(points):
+            points = points[cKDTree(chosen).query(points)[0] > gap * 1.01]
+            keep = np.ones(len(points), bool)
+            tree = cKDTree(points)
+            for index, point in enumerate(points):
+                if keep[index]:
+                    keep[[other for other in tree.query_ball_point(point, gap * 1.01) if other > index]] = False
+            points = points[keep]
+        chosen = np.vstack([chosen, points])[:count]
+        if len(chosen) == count:
+            return np.column_stack([chosen, random.uniform(-math.pi, math.pi, count).round(5)])
+    raise InputError(f"robots.region: found room for {len(chosen)} of {count} robots; widen it or list the starts")
+
+
+def spell_out_robots(scenario: Scenario, space: Space) -> RobotsSection:
+    robots = scenario.robots
+    if robots.starts is not None:
+        starts = np.array([[*start, 0.0][:3] for start in robots.starts])
+    elif robots.count is not None:
+        starts = _draw_starts(scenario, space, robots.count)
+    else:
+        raise InputError("robots: give starts or count")
+    for index in np.flatnonzero(~space.is_free(starts[:, :2])):
+        inside = space.in_bounds(starts[index : index + 1, :2])[0]
+        cause = "in an obstacle, or nearer to one than the robot's radius" if inside else "outside the world's bounds"
+        raise InputError(f"robots.starts[{index}]: {starts[index, :2].tolist()} is {cause}")
+    if robots.radius and len(starts) > 1:
+        gaps, others = cKDTree(starts[:, :2]).query(starts[:, :2], 2)
+        for index in np.flatnonzero(gaps[:, 1] < 2 * robots.radius - 1e-9):
+            raise InputError(f"robots.starts[{index}]: nearer than twice the radius to start {others[index].max()}")
+    return robots.model_copy(update={"starts": starts.tolist(), "count": None, "region": None})
+
+
+def _draw_means(scenario: Scenario, space: Space, count: int) -> Floats:
+    """Uniform over the part of the region that a robot can drive to."""
+    random = generator(scenario.seed, Purpose.MEANS)
+    low, high = _region(scenario.landmarks.region, space)
+    chosen = np.empty((0, 2))
+    for _ in range(_BATCHES):
+        points = random.uniform(low, high, (max(count, 300), 2)).round(6)
+        points = points[space.is_free(points)]
+        if not space.is_open:
+            home = space.roadmap.piece_at(np.array(scenario.robots.starts)[:, :2])
+            points = points[np.isin(space.roadmap.piece_at(points), home)]
+        chosen = np.vstack([chosen, points])[:count]
+        if len(chosen) == count:
+            return chosen
+    raise InputError("landmarks.region: holds no free space that the robots can reach")
+
+
+def spell_out_landmarks(scenario: Scenario, space: Space | None) -> LandmarksSection:
+    landmarks = scenario.landmarks
+    items = landmarks.items
+    if items is None:
+        if space is None:
+            raise InputError("landmarks: give items or file, so that the ids match the log's")
+        items = [LandmarkItem(mean=mean) for mean in _draw_means(scenario, space, landmarks.count or 0).tolist()]
+    spelt = []
+    for index, item in enumerate(items):
+        sigma = None if item.covariance else item.sigma or landmarks.sigma or DEFAULT_SIGMA
+        spelt.append(item.model_copy(update={"id": item.id or str(index), "sigma": sigma}))
+    name, uses = Counter(item.id for item in spelt).most_common(1)[0]
+    if uses > 1:
+        raise InputError(f"landmarks: the id '{name}' is used {uses} times")
+    return LandmarksSection(threshold=landmarks.determinant, items=spelt)
+
+
+def spell_out(scenario: Scenario) -> Scenario:
+    space = Space.of(scenario)
+    scenario = scenario.model_copy(update={"robots": spell_out_robots(scenario, space)})
+    if scenario.robots.altitude >= scenario.sensor.range:
+        raise InputError("robots.altitude: at or above sensor.range, so no landmark could ever be heard")
+    if scenario.robots.stride < 1e-3:
+        raise InputError("robots.speed: times step_time gives less than a millimetre a step")
+    for index, loss in enumerate(scenario.faults.robot_loss):
+        if loss.robot >= (count := len(scenario.robots.starts or ())):
+            raise InputError(f"faults.robot_loss[{index}].robot: the robots are numbered 0 to {count - 1}")
+    return scenario.model_copy(update={"landmarks": spell_out_landmarks(scenario, space)})

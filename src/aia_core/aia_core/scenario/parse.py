@@ -1,0 +1,151 @@
+"""From a file and overrides to a checked scenario, or to one clear error."""
+
+import difflib
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from aia_core import limits
+from aia_core.errors import InputError
+from aia_core.files.tables import read_table
+from aia_core.files.yamlfile import parse_yaml, read_yaml
+from aia_core.scenario.schema import LandmarkItem, Scenario
+
+BUNDLED = Path(__file__).parent.parent / "scenarios"
+VERSION = 1
+
+# Overriding one way of saying something withdraws the file's other ways.
+_REPLACES = {
+    "robots.starts": ("count", "region"),
+    "robots.count": ("starts",),
+    "landmarks.items": ("file", "count", "region"),
+    "landmarks.file": ("items", "count", "region"),
+    "landmarks.count": ("items", "file"),
+    "landmarks.threshold": ("accuracy",),
+    "landmarks.accuracy": ("threshold",),
+}
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.stem for path in BUNDLED.glob("*.yaml"))
+
+
+def locate(source: str | Path) -> Path:
+    path = Path(source).expanduser()
+    try:
+        if path.is_file():
+            return path
+        if str(source) in bundled_names():
+            return BUNDLED / f"{source}.yaml"
+        if (path / "scenario.yaml").is_file():
+            return path / "scenario.yaml"
+    except OSError as error:
+        raise InputError(f"{source}: cannot be read: {error.strerror}") from None
+    raise InputError(f"{source}: no such scenario file; the bundled names are {', '.join(bundled_names())}")
+
+
+def parse_overrides(settings: Sequence[str]) -> dict[str, Any]:
+    overrides = {}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        key = key.strip()
+        if not equals or not key:
+            raise InputError(f"--set {setting}: expected KEY=VALUE, such as planner.strategy=voronoi")
+        overrides[key] = parse_yaml(value, f"--set {key}", key.rpartition(".")[2])
+    return overrides
+
+
+def _override(data: dict[str, Any], key: str, value: Any) -> None:
+    parts = key.split(".")
+    node: Any = data
+    for depth, part in enumerate(parts):
+        index: int | str = part
+        if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
+            index = int(part)
+        elif not isinstance(node, dict):
+            raise InputError(f"--set {key}: {'.'.join(parts[:depth])} has no '{part}'")
+        elif node.get(part) is None:
+            node[part] = {}
+        if depth < len(parts) - 1:
+            node = node[index]
+        else:
+            node[index] = value
+    for other in _REPLACES.get(key, ()) if value is not None else ():
+        node.pop(other, None)
+
+
+def _sections(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [section for inner in get_args(annotation) for section in _sections(inner)]
+
+
+def _suggestion(model: type[BaseModel], location: Sequence[int | str]) -> str:
+    for part in location[:-1]:
+        if isinstance(part, str):
+            model = _sections(model.model_fields[part].annotation)[0]
+    known = list(model.model_fields)
+    near = difflib.get_close_matches(str(location[-1]).lower(), known, 1, 0.5)
+    return f"did you mean '{near[0]}'?" if near else f"the keys here are {', '.join(known)}"
+
+
+def explain(error: ValidationError, model: type[BaseModel]) -> str:
+    """The first problem as 'key: cause'. A misspelt key comes before the missing one it causes."""
+    first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"]).lstrip(".")
+    if first["type"] == "extra_forbidden":
+        return f"{key}: unknown key; {_suggestion(model, first['loc'])}"
+    if first["type"] == "missing":
+        return f"{key}: is required"
+    if first["type"] == "value_error":
+        return f"{key}: {first['msg'].removeprefix('Value error, ')}"
+    cause = first["msg"].removeprefix("Input ").replace(" after validation", "")
+    if first["type"] == "model_type":
+        cause = "should hold 'key: value' lines"
+    given = "" if isinstance(first["input"], list | dict) else f", not {str(first['input'])[:40]!r}"
+    return f"{key}: {cause[0].lower()}{cause[1:]}{given}"
+
+
+def _read_landmarks(path: Path) -> list[LandmarkItem]:
+    table = read_table(path, ("x", "y"), ("id", "sigma"), limits.LANDMARKS)
+    if not table.lines:
+        raise InputError(f"{path}: holds no landmarks")
+    blank = [math.nan] * len(table.lines)
+    ids = table.text("id") if "id" in table.columns else [""] * len(blank)
+    sigmas = table.numbers("sigma") if "sigma" in table.columns else blank
+    items = []
+    for row, (name, x, y, sigma) in enumerate(zip(ids, table.numbers("x"), table.numbers("y"), sigmas, strict=True)):
+        if math.isnan(x + y):
+            raise table.fail(row, f"{'x' if math.isnan(x) else 'y'} is empty")
+        try:
+            items.append(LandmarkItem(id=name or None, mean=[x, y], sigma=None if math.isnan(sigma) else sigma))
+        except ValidationError as error:
+            raise table.fail(row, explain(error, LandmarkItem)) from None
+    return items
+
+
+def _beside(path: Path, name: str) -> Path:
+    return (path.parent / Path(name.replace("\\", "/")).expanduser()).absolute()
+
+
+def parse(path: Path, overrides: Mapping[str, Any]) -> Scenario:
+    """Check the file, read its landmark table and make its map's path absolute."""
+    data = read_yaml(path)
+    for key, value in overrides.items():
+        _override(data, key, value)
+    if data.get("version") not in (None, VERSION, str(VERSION)):
+        raise InputError(f"{path}: version: this release reads version {VERSION}, not {data['version']}")
+    try:
+        scenario = Scenario.model_validate(data)
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error, Scenario)}") from None
+    world, landmarks = scenario.world, scenario.landmarks
+    if world.map is not None:
+        world = world.model_copy(update={"map": str(_beside(path, world.map))})
+    if landmarks.file is not None:
+        items = _read_landmarks(_beside(path, landmarks.file))
+        landmarks = landmarks.model_copy(update={"items": items, "file": None})
+    return scenario.model_copy(update={"world": world, "landmarks": landmarks})

@@ -1,0 +1,203 @@
+"""Every key of a scenario file, with its default and its bounds. docs/scenario.md explains them."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from aia_core import limits
+
+CHI2_95 = 5.991  # squared Mahalanobis radius of a planar 95 % ellipse
+PAPER_THRESHOLD = 1.8e-6
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"expected a number, not {str(value).lower()}")
+    return value
+
+
+def _ordered(box: list[float]) -> list[float]:
+    if box[0] >= box[2] or box[1] >= box[3]:
+        raise ValueError("expected [x min, y min, x max, y max], each maximum above its minimum")
+    return box
+
+
+def _positive_definite(matrix: list[list[float]]) -> list[list[float]]:
+    (xx, xy), (yx, yy) = matrix
+    if abs(xy - yx) > 1e-9 * abs(xx + yy) or xx <= 0 or xx * yy - xy * yx <= 0:
+        raise ValueError("must be symmetric and positive definite")
+    return matrix
+
+
+def _printable(text: str) -> str:
+    if any(ord(letter) < 32 for letter in text):
+        raise ValueError("must not hold line breaks or control characters")
+    return text
+
+
+Number = Annotated[float, Field(allow_inf_nan=False, ge=-limits.METRES, le=limits.METRES), BeforeValidator(_not_boolean)]
+Positive = Annotated[float, Field(allow_inf_nan=False, ge=1e-6, le=1e6), BeforeValidator(_not_boolean)]
+Length = Annotated[float, Field(allow_inf_nan=False, ge=0, le=1e6), BeforeValidator(_not_boolean)]
+Share = Annotated[float, Field(allow_inf_nan=False, ge=0, le=1), BeforeValidator(_not_boolean)]
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Point = Annotated[list[Number], Field(min_length=2, max_length=2)]
+Pose = Annotated[list[Number], Field(min_length=2, max_length=3)]
+Matrix = Annotated[list[Point], Field(min_length=2, max_length=2)]
+Box = Annotated[list[Number], Field(min_length=4, max_length=4), AfterValidator(_ordered)]
+Id = Annotated[str, Field(min_length=1, max_length=limits.ID_LENGTH), AfterValidator(_printable)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, str_strip_whitespace=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_means_default(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            return {key: value for key, value in data.items() if value is not None or key not in cls.model_fields}
+        return data
+
+    def _at_most_one(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"give {given[0]} or {given[1]}, not both")
+
+
+class WorldSection(Section):
+    bounds: Box | None = None
+    obstacles: list[Annotated[list[Point], Field(min_length=3)]] = []
+    map: str | None = None
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> "WorldSection":
+        if sum(map(len, self.obstacles)) > limits.OBSTACLE_CORNERS:
+            raise ValueError(f"obstacles have more than the limit of {limits.OBSTACLE_CORNERS} corners")
+        return self
+
+
+class RobotsSection(Section):
+    model: Literal["diff_drive", "holonomic"] = "diff_drive"
+    speed: Positive = 0.1
+    step_time: Annotated[Positive, Field(ge=1e-3)] = 2.0
+    radius: Length = 0.0
+    altitude: Length = 0.0
+    starts: Annotated[list[Pose], Field(min_length=1, max_length=limits.ROBOTS)] | None = None
+    count: Annotated[Whole, Field(ge=1, le=limits.ROBOTS)] | None = None
+    region: Box | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "RobotsSection":
+        self._at_most_one("starts", "count")
+        self._at_most_one("starts", "region")
+        return self
+
+    @property
+    def stride(self) -> float:
+        """The longest move of one step, in metres."""
+        return self.speed * self.step_time
+
+
+class SensorSection(Section):
+    type: Literal["range", "position"] = "range"
+    range: Positive = 2.0
+    noise_slope: Annotated[Length, Field(le=10)] = 0.25
+    noise_floor: Positive = 0.01
+
+
+class Motion(Section):
+    transition: Matrix = [[1.0, 0.0], [0.0, 1.0]]
+    input: Point = [0.0, 0.0]
+    noise: Length = 0.0
+
+    @model_validator(mode="after")
+    def _stays_finite(self) -> "Motion":
+        if np.abs(np.linalg.eigvals(self.transition)).max() > 1.1:
+            raise ValueError("transition has an eigenvalue above 1.1, so the landmark would fly off at once")
+        return self
+
+
+class LandmarkItem(Section):
+    id: Id | None = None
+    mean: Point
+    sigma: Positive | None = None
+    covariance: Annotated[Matrix, AfterValidator(_positive_definite)] | None = None
+    truth: Point | None = None
+    motion: Motion | None = None
+
+    @model_validator(mode="after")
+    def _one_spread(self) -> "LandmarkItem":
+        self._at_most_one("sigma", "covariance")
+        return self
+
+
+class LandmarksSection(Section):
+    threshold: Annotated[Number, Field(gt=0)] | None = None
+    accuracy: Positive | None = None
+    items: Annotated[list[LandmarkItem], Field(min_length=1, max_length=limits.LANDMARKS)] | None = None
+    file: str | None = None
+    count: Annotated[Whole, Field(ge=1, le=limits.LANDMARKS)] | None = None
+    region: Box | None = None
+    sigma: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "LandmarksSection":
+        self._at_most_one("threshold", "accuracy")
+        self._at_most_one("items", "file", "count")
+        if self.items is None and self.file is None and self.count is None:
+            raise ValueError("give items, file or count")
+        if self.region is not None and self.count is None:
+            raise ValueError("region goes with count")
+        return self
+
+    @property
+    def determinant(self) -> float:
+        if self.accuracy is not None:
+            return (self.accuracy**2 / CHI2_95) ** 2
+        return self.threshold or PAPER_THRESHOLD
+
+
+class PlannerSection(Section):
+    strategy: Literal["team", "voronoi", "offline", "central", "greedy"] = "team"
+    goal: Literal["one", "all"] = "one"
+    idle: Literal["coverage", "frontier", "recruit"] = "coverage"
+    samples: Annotated[Whole, Field(ge=1, le=limits.SAMPLES)] = 120
+    p_group: Annotated[Share, Field(gt=0, lt=1)] = 0.9
+    p_control: Annotated[Share, Field(gt=0, lt=1)] = 0.9
+
+
+class EstimatorSection(Section):
+    method: Literal["bayes", "ekf"] = "bayes"
+    range_fade: Length = 0.0
+    bias_share: Share = 0.08
+
+
+class CommsSection(Section):
+    period: Annotated[Whole, Field(ge=1, le=1000)] = 1
+
+
+class RobotLoss(Section):
+    robot: Annotated[Whole, Field(ge=0)]
+    step: Annotated[Whole, Field(ge=0, le=limits.STEPS)]
+
+
+class FaultsSection(Section):
+    outliers: Share = 0.0
+    dropout: Share = 0.0
+    robot_loss: list[RobotLoss] = []
+
+
+class Scenario(Section):
+    """A mission's whole description. `aia_core.load` returns one with every start and landmark listed."""
+
+    version: Whole = 1
+    seed: Annotated[Whole, Field(ge=0, lt=2**63 - 1)] = 0
+    max_steps: Annotated[Whole, Field(ge=0, le=limits.STEPS)] = 2000
+    world: WorldSection = WorldSection()
+    robots: RobotsSection = RobotsSection()
+    sensor: SensorSection = SensorSection()
+    landmarks: LandmarksSection
+    planner: PlannerSection = PlannerSection()
+    estimator: EstimatorSection = EstimatorSection()
+    comms: CommsSection = CommsSection()
+    faults: FaultsSection = FaultsSection()

@@ -1,0 +1,1 @@
+"""What is true. No estimator, strategy or planner may import this."""

@@ -1,0 +1,1 @@
+"""Free space: obstacles, maps and shortest paths."""

@@ -1,0 +1,91 @@
+"""Shortest ways round obstacles for one team."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from aia_core.compiled import Floats
+from aia_core.world.lattice import Field, Lattice, carrot, search
+from aia_core.world.roadmap import NO_STOP
+from aia_core.world.space import Space
+from aia_core.world.walls import in_sight
+
+_CACHE_BYTES = 400 * 2**20
+_NO_FIELD = np.zeros(0, np.float32), np.zeros(0, np.int32)
+_NO_LATTICE = Lattice(np.zeros((0, 2)), np.zeros(0, np.int64), np.zeros(0), 0, 0, 1.0)
+
+
+class Geodesics:
+    """Every answer is a pure function of its arguments, so caching cannot change a run."""
+
+    def __init__(self, space: Space, starts: Floats) -> None:
+        self.space, self.walls = space, space.walls
+        self.lattice = _NO_LATTICE if space.is_open else space.roadmap.lattice
+        pieces = [] if space.is_open else sorted(set(space.roadmap.piece_at(starts).tolist()) - {-1})
+        self._nodes = [space.roadmap.nodes_of(piece) for piece in pieces]
+        self._trees = [cKDTree(self.lattice.points[nodes]) for nodes in self._nodes]
+        self._spread = lru_cache(max(_CACHE_BYTES // (8 * len(self.lattice.points) + 1), 8))(self._search)
+        self._fields = lru_cache(64)(self._field)
+
+    def gap(self, points: Floats) -> Floats:
+        """How near a robot can get to each point."""
+        if not self._trees:
+            bounds = self.space.bounds
+            return np.asarray(np.hypot(*(points - np.clip(points, bounds[:2], bounds[2:])).T))
+        return np.asarray(np.min([tree.query(points)[0] for tree in self._trees], axis=0))
+
+    def _search(self, sources: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        return search(self.lattice, self.lattice.toll, np.array(sources), NO_STOP, np.inf)[:2]
+
+    def field(self, x: float, y: float) -> Field:
+        """The way to (x, y), or to the nearest place a robot can stand."""
+        if self._trees:
+            return self._fields(float(x), float(y))
+        walls = self.walls
+        inside = min(max(float(x), walls.x_min), walls.x_max), min(max(float(y), walls.y_min), walls.y_max)
+        return Field(*_NO_FIELD, *inside)
+
+    def _field(self, x: float, y: float) -> Field:
+        # Nearby goals share one search, from a node that sees them.
+        block = 3 * max(self.space.stride, self.lattice.spacing)
+        queries = [(x, y), (round(x / block) * block, round(y / block) * block)]
+        found = [(*tree.query(queries), nodes) for tree, nodes in zip(self._trees, self._nodes, strict=True)]
+        found.sort(key=lambda item: item[0][0])
+        sources, goal = [], (x, y)
+        for gaps, indices, nodes in found:
+            if gaps[0] > found[0][0][0] + self.space.stride:
+                break
+            nearest, shared = nodes[indices].tolist()
+            near, far = self.lattice.points[[nearest, shared]].tolist()
+            if not sources and not (self.space.in_bounds(np.array([goal]))[0] and self.sees(near, goal)):
+                goal = (near[0], near[1])
+            sources.append(shared if self.sees(far, goal) else nearest)
+        return Field(*self._spread(tuple(sources)), *goal)
+
+    def sees(self, a: tuple[float, ...] | list[float], b: tuple[float, ...] | list[float]) -> bool:
+        return in_sight(self.walls, a[0], a[1], b[0], b[1], 0.0)
+
+    def carrot(self, position: Floats, goal: Floats) -> Floats:
+        field = self.field(goal[0], goal[1])
+        return np.array(carrot(self.walls, self.lattice, field, position[0], position[1], self.space.stride))
+
+    def distances(self, origins: Floats, goals: Floats) -> Floats:
+        """Path lengths as (origin, goal), infinite where no path exists."""
+        straight = np.asarray(cdist(origins, goals))
+        if not self._trees:
+            return straight
+        nodes = self.space.roadmap.entries(origins)
+        for index in np.flatnonzero(nodes < 0):
+            gaps = [tree.query(origins[index]) for tree in self._trees]
+            piece = int(np.argmin([gap for gap, _ in gaps]))
+            nodes[index] = self._nodes[piece][gaps[piece][1]]
+        lengths = np.empty_like(straight)
+        for column, (x, y) in enumerate(goals):
+            field = self.field(x, y)
+            lengths[:, column] = np.maximum(field.distance[nodes], straight[:, column])
+            for row in np.flatnonzero(straight[:, column] < 12 * self.space.stride):
+                if self.sees(origins[row].tolist(), (field.x, field.y)):
+                    lengths[row, column] = straight[row, column]
+        return lengths
