@@ -1,0 +1,220 @@
+"""A run as one self-contained page. Its markup, style and scripts are in `page/`."""
+
+import base64
+import io
+import json
+import math
+import re
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from PIL import Image, ImageColor
+
+from aia_core.messages import Role, Status
+from aia_core.output.record import Record
+from aia_core.output.scene import COLOURS, ROLE_STYLES, STATUS_STYLES, MapPicture, Scene, sample
+from aia_core.output.summary import Summary
+from aia_core.scenario.schema import CHI2_95
+
+_SCRIPTS = ("common.js", "voronoi.js", "painter.js", "player.js", "charts.js", "table.js", "main.js")
+_MOST_FRAMES = 2001
+_FRAME_BYTES = 7_500_000  # for all frames together; base64 adds a third
+_RESIDUAL_POINTS = 6000
+
+
+def write_report(record: Record, path: Path) -> None:
+    scene = Scene.of(record, _affordable_frames(record))
+    verdict, tone = _verdict(record)
+    data = _player_data(record, scene) | {
+        "uncertainty": _uncertainty(record, scene),
+        "residuals": _residuals(record, scene),
+        "table": _table(record),
+    }
+    parts = {
+        "title": escape(record.title),
+        "setting": escape(_setting(record)),
+        "verdict": verdict,
+        "tone": tone,
+        "figures": _figures(record),
+        "facts": _facts("What the ranges say of the sensor", _calibration(record))
+        + _facts("Rows of the log that needed handling", _counts(record)),
+        "style": _asset("report.css"),
+        "script": "\n".join(map(_asset, _SCRIPTS)),
+        # With no "<" left, no id can close the script element or open a comment in it.
+        "data": json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+    }
+    # One pass, so that braces in a user's text are never taken for a placeholder.
+    page = re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], _asset("report.html"))
+    path.write_bytes(page.encode("utf-8", "replace"))
+
+
+def _asset(name: str) -> str:
+    return (files("aia_core.output") / "page" / name).read_text(encoding="utf-8")
+
+
+def _pack(values: ArrayLike, dtype: str = "<f4") -> str:
+    return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
+
+
+def _affordable_frames(record: Record) -> int:
+    mobile = any(item.motion for item in record.scenario.landmarks.items or ())
+    frame_bytes = 13 * len(record.robots) + (29 if mobile else 21) * len(record.landmarks)
+    return max(2, min(_MOST_FRAMES, _FRAME_BYTES // frame_bytes))
+
+
+def _plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _setting(record: Record) -> str:
+    scenario = record.scenario
+    parts = [_plural(len(record.robots), "robot"), _plural(len(record.landmarks), "landmark")]
+    if record.from_log:
+        parts.append("from a log")
+    else:
+        parts += [f"{scenario.planner.strategy} strategy", f"seed {scenario.seed}"]
+    return " · ".join([*parts, f"{scenario.estimator.method} estimator"])
+
+
+def _verdict(record: Record) -> tuple[str, str]:
+    counts = np.bincount(record.frames[-1].status, minlength=len(Status))
+    left = ", ".join(
+        f"{counts[status]:,} {name}"
+        for status, (name, _) in STATUS_STYLES.items()
+        if status != Status.LOCALISED and counts[status]
+    )
+    if record.interrupted:
+        return (f"Interrupted with {left}" if left else "Interrupted"), "warn"
+    return (f"Ended with {left}", "warn") if left else ("Every landmark localised", "good")
+
+
+def _figures(record: Record) -> str:
+    summary = Summary.of(record)
+    accuracy = math.sqrt(CHI2_95 * math.sqrt(record.scenario.landmarks.determinant))
+    duration = f"over {record.frames[-1].time - record.frames[0].time:,.0f} s"
+    cards = [
+        ("Localised", f"{summary.localised:,}<span> / {summary.landmarks:,}</span>", f"to {accuracy:.2g} m at 95 %")
+    ]
+    if not record.from_log:
+        bound = duration if summary.lower_bound is None else f"lower bound {summary.lower_bound:,}"
+        cards.append(("Steps", f"{summary.steps:,}", bound))
+    if summary.rmse is not None:
+        cards.append(("RMS error", f"{summary.rmse:.3g} m", "of those localised"))
+        cards.append(
+            ("Truth in ellipse", f"{summary.inside_95:,}<span> / {summary.localised:,}</span>", "95 % are expected")
+        )
+    cards.append(("Readings", f"{len(record.readings.time):,}", duration))
+    cards.append(("Computed in", f"{record.seconds:,.2f} s", "estimation alone" if record.from_log else "mission loop"))
+    return "".join(f"<div><dt>{name}</dt><dd>{value}<small>{note}</small></dd></div>" for name, value, note in cards)
+
+
+def _calibration(record: Record) -> list[tuple[str, str]]:
+    learnt = record.calibration
+    doubt = f" ± {learnt['scale_sigma']:.4f}" if "scale_sigma" in learnt else ""
+    rows = (
+        ("scale", "Range scale", "{:.4f}" + doubt),
+        ("noise_factor", "Noise, against the stated", "× {:.2f}"),
+        ("correlation", "Correlation of errors", "{:.2f}"),
+        ("outliers", "Outliers", "{:.1%}"),
+        ("dropout", "Dropout", "{:.1%}"),
+    )
+    return [(name, form.format(learnt[key]).replace("%", " %")) for key, name, form in rows if key in learnt]
+
+
+def _counts(record: Record) -> list[tuple[str, str]]:
+    return [(cause.replace("_", " "), f"{count:,}") for cause, count in record.counts.items() if count]
+
+
+def _facts(heading: str, rows: list[tuple[str, str]]) -> str:
+    items = "".join(f"<div><dt>{escape(name)}</dt><dd>{value}</dd></div>" for name, value in rows)
+    return f'<section class="card"><h2>{heading}</h2><dl class="facts">{items}</dl></section>' if rows else ""
+
+
+def _map(picture: MapPicture) -> dict[str, Any]:
+    image = Image.fromarray(picture.blocked.astype(np.uint8))
+    image.putpalette([0, 0, 0, *ImageColor.getrgb(COLOURS["wall"])])
+    png = io.BytesIO()
+    image.save(png, "PNG", bits=1, transparency=0)
+    address = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+    return {"image": address, "cell": picture.cell, "corner": picture.corner.tolist(), "yaw": picture.yaw}
+
+
+def _player_data(record: Record, scene: Scene) -> dict[str, Any]:
+    truth, track = scene.truth, scene.track
+    if truth is not None and (truth == truth[0]).all():
+        truth = truth[:1]
+    return {
+        "fromLog": record.from_log,
+        "robots": record.robots,
+        "landmarks": record.landmarks,
+        "colours": COLOURS,
+        "statuses": [STATUS_STYLES[status] for status in Status],
+        "roleStyles": [ROLE_STYLES[role] for role in Role],
+        "lostRole": Role.LOST,
+        "localisedStatus": Status.LOCALISED,
+        "origin": scene.origin.tolist(),
+        "extent": scene.extent.tolist(),
+        "bounds": None if scene.bounds is None else scene.bounds.tolist(),
+        "rings": [_pack(ring) for ring in scene.rings],
+        "map": scene.map and _map(scene.map),
+        "reach": scene.reach,
+        "radius": record.scenario.robots.radius,
+        "cells": scene.cells,
+        "recordedFrames": len(record.frames),
+        "steps": scene.steps.tolist(),
+        "time": _pack(scene.time),
+        "poses": _pack(scene.poses),
+        "roles": _pack(scene.roles, "u1"),
+        "mean": _pack(scene.mean),
+        "ellipse": _pack(scene.ellipse),
+        "status": _pack(scene.status, "u1"),
+        "truth": None if truth is None else _pack(truth),
+        "track": track and {"first": track.first.tolist(), "time": _pack(track.time), "points": _pack(track.points)},
+    }
+
+
+def _uncertainty(record: Record, scene: Scene) -> dict[str, Any]:
+    area = scene.ellipse[..., 0] * scene.ellipse[..., 1] / CHI2_95
+    log_det = 2 * np.log10(np.maximum(area, 1e-15))
+    return {
+        "median": _pack(np.median(log_det, axis=1)),
+        "worst": _pack(log_det.max(1)),
+        "threshold": math.log10(record.scenario.landmarks.determinant),
+        "localised": scene.localised.tolist(),
+    }
+
+
+def _residuals(record: Record, scene: Scene) -> dict[str, Any] | None:
+    readings, sensor, last = record.readings, record.scenario.sensor, record.frames[-1]
+    if not len(readings.time):
+        return None
+    residual = record.residuals()
+    usable = np.flatnonzero(np.isfinite(residual))
+    if not len(usable):
+        return None
+    rows = usable[sample(len(usable), _RESIDUAL_POINTS)]
+    landmark = readings.landmark[rows]
+    ground = np.hypot(*(last.mean[landmark] - readings.origin[rows]).T)
+    return {
+        "total": len(usable),
+        "time": _pack(readings.time[rows] - scene.start),
+        "distance": _pack(np.hypot(ground, record.scenario.robots.altitude if sensor.type == "range" else 0)),
+        "value": _pack(residual[rows]),
+        "settled": _pack(last.status[landmark] == Status.LOCALISED, "u1"),
+        "floor": sensor.noise_floor,
+        "slope": sensor.noise_slope,
+        "scale": record.calibration.get("scale", 1.0) if sensor.type == "range" else 1.0,
+    }
+
+
+def _table(record: Record) -> dict[str, Any]:
+    last = record.frames[-1]
+    return {
+        "position": _pack(last.mean, "<f8"),
+        "error": None if last.truth is None else _pack(np.hypot(*(last.mean - last.truth).T)),
+        "undecided": _pack(record.ambiguous & (last.status != Status.LOCALISED), "u1"),
+    }
