@@ -1,0 +1,20 @@
+"""A team of robots with range-only sensors localises uncertain landmarks. Only these names are public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from aia_core.api import Landmark, Result, load, read_result, run
+    from aia_core.assignment.situation import Situation, Strategy
+    from aia_core.errors import InputError
+    from aia_core.scenario.schema import Scenario
+
+__all__ = ["InputError", "Landmark", "Result", "Scenario", "Situation", "Strategy", "load", "read_result", "run"]
+_HOMES = {"InputError": "errors", "Scenario": "scenario.schema", "Situation": "assignment.situation", "Strategy": "assignment.situation"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `aia --help` is quick and a planner never loads the simulator."""
+    if name not in __all__:
+        raise AttributeError(f"module 'aia_core' has no attribute '{name}'")
+    return getattr(import_module(f"aia_core.{_HOMES.get(name, 'api')}"), name)

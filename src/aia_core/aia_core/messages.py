@@ -57,6 +57,10 @@ class Scans:
         first = np.array([0, span.stop - span.start])
         return Scans(self.step, self.robots[one], self.poses[one], first, self.landmarks[span], self.values[span])
 
+    def only(self, robots: Ints) -> "Scans":
+        kept = np.flatnonzero(np.isin(self.robots, robots))
+        return self if len(kept) == len(self.robots) else Scans.join(self.step, [self.pick(index) for index in kept])
+
     @staticmethod
     def join(step: int, parts: Sequence["Scans"]) -> "Scans":
         """One-robot scans as a batch in the order of the robots, whatever their order of arrival."""

@@ -1,5 +1,6 @@
 """Shortest ways round obstacles for one team."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +12,8 @@ from aia_core.world.lattice import Field, Lattice, carrot, search
 from aia_core.world.roadmap import NO_STOP
 from aia_core.world.space import Space
 from aia_core.world.walls import in_sight
+
+Point = Sequence[float] | Floats
 
 _CACHE_BYTES = 400 * 2**20
 _NO_FIELD = np.zeros(0, np.float32), np.zeros(0, np.int32)
@@ -64,10 +67,10 @@ class Geodesics:
             sources.append(shared if self.sees(far, goal) else nearest)
         return Field(*self._spread(tuple(sources)), *goal)
 
-    def sees(self, a: tuple[float, ...] | list[float], b: tuple[float, ...] | list[float]) -> bool:
+    def sees(self, a: Point, b: Point) -> bool:
         return in_sight(self.walls, a[0], a[1], b[0], b[1], 0.0)
 
-    def carrot(self, position: Floats, goal: Floats) -> Floats:
+    def carrot(self, position: Point, goal: Point) -> Floats:
         field = self.field(goal[0], goal[1])
         return np.array(carrot(self.walls, self.lattice, field, position[0], position[1], self.space.stride))
 

@@ -103,6 +103,21 @@ def entries(walls: Walls, lattice: Lattice, points: Floats) -> Ints:
 
 
 @kernel
+def within(walls: Walls, lattice: Lattice, points: Floats, distance: float) -> Bools:
+    """Marks the nodes nearer than `distance` to any of `points`."""
+    near = np.zeros(len(lattice.points), np.bool_)
+    reach = int(distance / lattice.spacing) + 2
+    for i in range(len(points)):
+        x, y = points[i, 0], points[i, 1]
+        column, row = int((x - walls.x_min) / lattice.spacing), int((y - walls.y_min) / lattice.spacing)
+        for r in range(max(row - reach, 0), min(row + reach + 1, lattice.rows)):
+            for c in range(max(column - reach, 0), min(column + reach + 1, lattice.columns)):
+                node = r * lattice.columns + c
+                near[node] |= norm(lattice.points[node, 0] - x, lattice.points[node, 1] - y) < distance
+    return near
+
+
+@kernel
 def carrot(walls: Walls, lattice: Lattice, field: Field, x: float, y: float, stride: float) -> tuple[float, float]:
     """A point in plain sight that leads along the shortest way to the field's goal."""
     if len(field.distance) == 0:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from aia_core.compiled import Bools, Floats, Ints
-from aia_core.world.lattice import Lattice, entries, link, search
+from aia_core.world.lattice import Lattice, entries, link, search, within
 from aia_core.world.walls import SKIN, Walls, clearances
 
 NO_STOP = np.zeros(0, bool)
@@ -48,6 +48,9 @@ class Roadmap:
 
     def entries(self, points: Floats) -> Ints:
         return entries(self.walls, self.lattice, np.array(points, float, order="C"))
+
+    def within(self, points: Floats, distance: float) -> Bools:
+        return within(self.walls, self.lattice, np.array(points, float, order="C"), distance)
 
     def piece_at(self, points: Floats) -> Ints:
         """A label for the connected piece of free space around each point; -1 where there is no room."""

@@ -1,0 +1,3 @@
+from aia_core.cli import main
+
+main()

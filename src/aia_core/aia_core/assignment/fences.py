@@ -1,0 +1,60 @@
+"""Keeps robots apart by giving each a convex territory that no other can touch until the next exchange.
+
+Territories do not depend on timing, so they hold if a robot is late, stops or falls silent.
+"""
+
+import numpy as np
+import shapely
+from scipy.spatial import cKDTree
+
+from aia_core.compiled import Bools, Floats
+from aia_core.messages import NO_FENCES
+from aia_core.problem import Problem
+
+
+class Fences:
+    def __init__(self, problem: Problem) -> None:
+        self._gap = 2 * problem.radius
+        self._lease = problem.stride * problem.period  # how far a robot can get on one order
+        self._granted: dict[int, tuple[Floats, Floats]] = {}
+
+    def territory(self, robot: int, last_heard: Floats) -> shapely.Geometry:
+        """Everywhere that a silent robot may be: it could have carried out its last order."""
+        centre, fences = self._granted.get(robot, (last_heard, NO_FENCES))
+        region = shapely.Point(centre).buffer(1.02 * self._lease, quad_segs=4)
+        for a, b, c in fences:
+            normal, along = np.array([a, b]), 3 * self._lease * np.array([-b, a])
+            foot = centre + (c - normal @ centre + 1e-6) * normal
+            back = 6 * self._lease * normal
+            region = region.intersection(shapely.Polygon([foot + along, foot - along, foot - along - back, foot + along - back]))
+        return shapely.GeometryCollection([region, shapely.Point(last_heard)]).convex_hull
+
+    def draw(self, positions: Floats, active: Bools, wishes: Floats) -> dict[int, Floats]:
+        """Fences for the active robots. The gap between two goes mostly to the one that wishes to cross it."""
+        robots = np.flatnonzero(active)
+        a, b = robots[cKDTree(positions[robots]).query_pairs(self._gap + 2 * self._lease, output_type="ndarray").T]
+        distance = np.hypot(*(positions[b] - positions[a]).T)
+        normal = (positions[b] - positions[a]) / np.maximum(distance, 1e-12)[:, None]
+        room = np.maximum(distance - self._gap, 0)
+        push, push_back = 0.1 + (wishes[a] * normal).sum(1).clip(0), 0.1 + (-wishes[b] * normal).sum(1).clip(0)
+        share = np.clip(room * push / (push + push_back), room - self._lease, self._lease)
+        owners, normals, allowances = [a, b], [normal, -normal], [share, room - share]
+
+        for silent in np.flatnonzero(~active).tolist():
+            near = robots[np.hypot(*(positions[robots] - positions[silent]).T) < self._gap + 3.1 * self._lease]
+            if len(near):
+                lines = shapely.shortest_line(shapely.points(positions[near]), self.territory(silent, positions[silent]))
+                offset = shapely.get_coordinates(lines)[1::2] - positions[near]
+                inside = ~offset.any(1)
+                room = np.maximum(np.hypot(*offset.T) - self._gap, 0)
+                offset[inside] = positions[silent] - positions[near[inside]]
+                owners.append(near)
+                normals.append(offset / np.maximum(np.hypot(*offset.T), 1e-12)[:, None])
+                allowances.append(room)
+
+        owner, normal = np.concatenate(owners), np.concatenate(normals)
+        rows = np.column_stack([normal, (normal * positions[owner]).sum(1) + np.concatenate(allowances)])
+        order = owner.argsort(kind="stable")
+        fences = dict(zip(robots.tolist(), np.split(rows[order], np.searchsorted(owner[order], robots[1:])), strict=False))
+        self._granted |= {robot: (positions[robot].copy(), rows) for robot, rows in fences.items()}
+        return fences

@@ -1,0 +1,81 @@
+"""What a robot with no landmark does: cover, explore frontiers, or help a busy robot."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from aia_core.assignment.cells import centroid_offsets, local_cells
+from aia_core.assignment.situation import Situation
+from aia_core.compiled import Floats
+from aia_core.messages import Order, Role
+from aia_core.problem import Problem
+
+_COVERAGE_GAIN = 4.0
+
+
+class Idlers:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._unseen: Floats | None = None
+
+    def orders(self, situation: Situation, busy: dict[int, Order]) -> dict[int, Order]:
+        idle = [robot for robot in situation.robots.tolist() if robot not in busy]
+        policy = self._problem.settings.planner.idle
+        if policy == "frontier":
+            return self._explore(situation, idle)
+        if not idle:
+            return {}
+        return self._recruit(situation, idle, busy) if policy == "recruit" and busy else self._cover(situation, idle)
+
+    def _cover(self, situation: Situation, idle: list[int]) -> dict[int, Order]:
+        """Range-limited Lloyd descent: towards the centroid of the cell's part within range."""
+        problem, positions = self._problem, situation.positions[situation.robots]
+        pull = _COVERAGE_GAIN * centroid_offsets(*local_cells(positions, problem.space.bounds, problem.reach, 17))
+        length = np.maximum(np.hypot(*pull.T), 1e-12)
+        goals = positions + pull * np.minimum(1, 3 * problem.stride * problem.period / length)[:, None]
+        orders = {}
+        for robot, row in zip(idle, np.searchsorted(situation.robots, idle).tolist(), strict=True):
+            goal = goals[row].tolist()
+            moving = length[row] > problem.stride / 4
+            if moving and not problem.space.is_open:  # as far along as is in sight; no search is worth it
+                tries = (positions[row] + share * (goals[row] - positions[row]) for share in (1, 0.4))
+                goal = next((point.tolist() for point in tries if problem.geodesics.sees(positions[row], point)), None)
+            orders[robot] = Order(Role.EXPLORE, path=np.array([goal if moving and goal else positions[row]]))
+        return orders
+
+    @cached_property
+    def _lookouts(self) -> Floats:
+        problem = self._problem
+        low, high = problem.space.bounds[:2], problem.space.bounds[2:]
+        spacing = max(problem.reach, math.sqrt((high - low).prod() / 20_000))
+        counts = np.ceil((high - low) / spacing).astype(int)
+        cells = np.indices(counts).reshape(2, -1).T
+        points = low + (cells + 0.5) * (high - low) / counts
+        return np.asarray(points[problem.geodesics.gap(points) < problem.reach / 2])
+
+    def _explore(self, situation: Situation, idle: list[int]) -> dict[int, Order]:
+        """Each takes the nearest place that no sensor has covered and no other robot is making for."""
+        unseen = self._lookouts if self._unseen is None or not len(self._unseen) else self._unseen
+        reach = max(self._problem.reach, self._problem.stride)
+        self._unseen = unseen = unseen[cKDTree(situation.positions[situation.robots]).query(unseen)[0] > reach]
+        orders, claims = {}, np.zeros(len(unseen))
+        for robot in idle if len(unseen) else ():
+            place = int((np.hypot(*(unseen - situation.positions[robot]).T) + claims).argmin())
+            claims += 4 * reach * (np.hypot(*(unseen - unseen[place]).T) < 1.5 * reach)
+            orders[robot] = Order(Role.EXPLORE, station=(unseen[place, 0], unseen[place, 1]))
+        return orders
+
+    def _recruit(self, situation: Situation, idle: list[int], busy: dict[int, Order]) -> dict[int, Order]:
+        """Each joins the robot with most work for each helper, and takes a share of its landmarks."""
+        teams: dict[int, list[int]] = {robot: [] for robot in busy}
+        for robot in idle:
+            teams[max(teams, key=lambda host: len(busy[host].targets) / (1 + len(teams[host])))].append(robot)
+        orders = {}
+        for host, helpers in teams.items():
+            targets = np.array(busy[host].targets)
+            offsets = situation.estimates[targets] - situation.positions[host]
+            shares = np.array_split(targets[np.arctan2(offsets[:, 1], offsets[:, 0]).argsort()], max(min(len(helpers), len(targets)), 1))
+            orders |= {robot: Order(Role.HELP, tuple(shares[k % len(shares)].tolist())) for k, robot in enumerate(helpers)}
+        return orders

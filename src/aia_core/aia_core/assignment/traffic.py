@@ -1,0 +1,160 @@
+"""Clears jams: a robot that has stalled gets right of way, and those in its path step aside."""
+
+import numpy as np
+
+from aia_core.assignment.fences import Fences
+from aia_core.compiled import Bools, Floats
+from aia_core.messages import Belief, Order, Role
+from aia_core.problem import Problem
+from aia_core.world.lattice import search
+
+_STALLED = 5  # steps within two strides of one spot
+_GIVE_UP = 16  # exchanges without getting anywhere, after which others have a turn
+_SOLID, _CROWDED = 1e4, 3.0  # tolls next to a robot that will not move, and one that may
+
+
+def _first_metres(path: Floats, length: float) -> Floats:
+    return np.asarray(path[np.r_[0, np.hypot(*np.diff(path, axis=0).T).cumsum()] < length])
+
+
+class Traffic:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._fences = Fences(problem)
+        self._anchor = problem.starts[:, :2].copy()
+        self._waited = np.zeros(len(problem.starts), np.int64)
+        self._rights: dict[int, float] = {}  # holder: the distance to its goal at which it is through
+        self._barred_until = np.zeros(len(problem.starts), np.int64)
+
+    def regulate(self, belief: Belief, active: Bools, orders: list[Order]) -> None:
+        problem, positions = self._problem, np.ascontiguousarray(belief.poses[:, :2])
+        goals, wishes = {}, np.zeros_like(positions)
+        for robot in np.flatnonzero(active).tolist():
+            order, here = orders[robot], positions[robot]
+            if order.targets or order.station:
+                goals[robot] = self._goal(belief, order, here)
+                wishes[robot] = problem.geodesics.carrot(here, goals[robot]) - here
+            elif len(order.path):
+                wishes[robot] = order.path[-1] - here
+        moved = np.hypot(*(positions - self._anchor).T) > 2 * problem.stride
+        self._anchor[moved] = positions[moved]
+        self._waited = np.where(moved, 0, self._waited + 1)
+        wishes /= np.maximum(np.hypot(*wishes.T), problem.stride)[:, None]
+
+        directed: dict[int, Floats] = {}
+        for robot in self._claimants(belief.step, positions, goals):
+            if robot in directed:
+                self._rights.pop(robot, None)
+            else:
+                self._clear_way(robot, goals[robot], positions, active, wishes, directed, belief.step)
+        for robot, path in directed.items():
+            orders[robot].path = _first_metres(path, (problem.period + 3) * problem.stride + 4 * problem.radius)
+            if robot not in self._rights:
+                orders[robot].role = Role.YIELD
+            offset = _first_metres(path, 1.5 * problem.stride)[-1] - positions[robot]
+            wishes[robot] = 3 * offset / max(np.hypot(*offset), problem.stride / 4)
+        for robot, fences in self._fences.draw(positions, active, wishes).items():
+            orders[robot].fences = fences
+
+    def _goal(self, belief: Belief, order: Order, here: Floats) -> Floats:
+        places = belief.focus[list(order.targets)] if order.targets else np.array([order.station])
+        if len(places) > 1 and not order.in_sequence:
+            places = places[self._problem.geodesics.distances(here[None], places)[0].argsort(kind="stable")]
+        field = self._problem.geodesics.field(*places[0])
+        return np.array([field.x, field.y])
+
+    def _claimants(self, step: int, positions: Floats, goals: dict[int, Floats]) -> list[int]:
+        """Those who keep their right of way, oldest first, then those newly stalled, nearest their goals first."""
+        problem = self._problem
+        arrived = 2 * problem.stride + 3 * problem.radius
+
+        def remaining(robot: int) -> float:
+            return float(problem.geodesics.distances(positions[robot][None], goals[robot][None])[0, 0])
+
+        for robot, through in list(self._rights.items()):
+            if robot not in goals or remaining(robot) < max(through, problem.stride):
+                del self._rights[robot]
+            elif self._waited[robot] > _GIVE_UP:
+                self._revoke(robot, step)
+        stalled = []
+        for robot in goals.keys() - self._rights.keys():
+            if (self._waited[robot] - 1) * problem.period >= _STALLED - 1 and step >= self._barred_until[robot]:
+                crowd = np.hypot(*(positions - positions[robot]).T) < 2 * problem.radius + (2 + problem.period) * problem.stride
+                if (crowd.sum() > 1 or self._waited[robot] > 2 * _STALLED) and arrived < (left := remaining(robot)) < np.inf:
+                    stalled.append((left, robot))
+        holders = list(self._rights)
+        for left, robot in sorted(stalled):
+            self._rights[robot] = left - 6 * problem.radius - 3 * problem.stride
+        return holders + [robot for _, robot in sorted(stalled)]
+
+    def _revoke(self, robot: int, step: int) -> None:
+        del self._rights[robot]
+        self._barred_until[robot] = step + _GIVE_UP * self._problem.period
+        self._waited[robot] = 0
+
+    def _near(self, points: Floats, distance: float) -> Bools:
+        return self._problem.space.roadmap.within(points, distance)
+
+    def _route(self, start: Floats, toll: Floats, stop: Bools, farthest: float) -> Floats | None:
+        roadmap = self._problem.space.roadmap
+        source = roadmap.entries(start[None])
+        if source[0] < 0:
+            return None
+        _, toward, node = search(roadmap.lattice, toll, source, stop, farthest)
+        nodes = []
+        while node >= 0:
+            nodes.append(node)
+            node = toward[node]
+        return roadmap.lattice.points[nodes[::-1]] if nodes else None
+
+    def _clear_way(
+        self, holder: int, goal: Floats, positions: Floats, active: Bools, wishes: Floats, directed: dict[int, Floats], step: int
+    ) -> None:
+        problem, lattice = self._problem, self._problem.space.roadmap.lattice
+        body = 2 * problem.radius
+        wide = body + max(lattice.spacing, problem.stride / 3)
+        others = np.arange(len(positions)) != holder
+        toll = lattice.toll + _CROWDED * self._near(positions[others], wide)
+        for silent in np.flatnonzero(~active).tolist():
+            region = self._fences.territory(silent, positions[silent])
+            outline = np.array(region.buffer(1e-6).exterior.segmentize(lattice.spacing).coords)
+            toll += _SOLID * self._near(np.vstack([outline, positions[silent]]), wide)
+        arrival = self._near(goal[None], 1.5 * lattice.spacing)
+        path = self._route(positions[holder], toll, arrival, np.inf)
+        if path is None:
+            self._revoke(holder, step)
+            return
+        horizon = (8 + problem.period) * problem.stride + 2 * body
+        ahead = _first_metres(path, horizon)
+        new, reserved = {holder: path}, self._near(np.vstack([path, *directed.values()]), wide)
+        queue = [(holder, ahead)]
+        while queue:
+            mover, stretch = queue.pop(0)
+            nearby = np.flatnonzero(active & (np.hypot(*(positions - positions[mover]).T) < horizon + 2 * wide))
+            for robot in sorted(set(nearby.tolist()) - new.keys(), key=lambda r: np.hypot(*(positions[r] - positions[mover]))):
+                gaps = np.hypot(*(stretch - positions[robot]).T)
+                closest = int(gaps.argmin())
+                if gaps[closest] > wide + problem.stride or (closest == 0 and len(stretch) > 1):
+                    continue
+                if robot in directed:
+                    if mover == holder and gaps[closest] < body and robot in self._rights:
+                        del self._rights[holder]  # it waits its turn behind an earlier claim
+                        return
+                    continue
+                along = stretch[closest] - stretch[max(closest - 2, 0)]
+                if mover == holder and self._waited[robot] < 3 and wishes[robot] @ along > 0.7 * np.hypot(*along):
+                    continue  # on its way, and the same way
+                rest = np.arange(len(positions)) != robot
+                free = ~reserved & ~self._near(positions[rest], body) & (lattice.links > 0)
+                blocked = self._near(positions[list(new)], body - lattice.spacing / 2)
+                refuge = self._route(positions[robot], toll + _SOLID * blocked, free, _SOLID * lattice.spacing / 2)
+                if refuge is None:
+                    if mover == holder and gaps[closest] < body:
+                        self._revoke(holder, step)  # a dead end: the other has to come out first
+                        return
+                    continue
+                new[robot] = refuge
+                reserved |= self._near(refuge, wide)
+                if len(refuge) > 1:
+                    queue.append((robot, refuge))
+        directed |= new

@@ -1,0 +1,111 @@
+"""The `aia` command. Heavy modules are imported inside the commands, so that help and typos answer at once."""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from aia_core.errors import InputError
+
+if TYPE_CHECKING:
+    from aia_core.output.record import Record
+
+BAD_INPUT, LANDMARKS_LEFT, INTERRUPTED = 2, 3, 130
+
+_out = click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Folder for the results [default: a new one in runs/].")
+_set = click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override a key, as in robots.count=20.")
+_no_report = click.option("--no-report", is_flag=True, help="Do not write report.html.")
+_overwrite = click.option("--overwrite", is_flag=True, help="Replace the results that --out already holds.")
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """The first Ctrl-C only sets the event, so that the step and the run folder are finished."""
+    asked = threading.Event()
+
+    def ask(*_: Any) -> None:
+        if asked.is_set():
+            raise KeyboardInterrupt
+        asked.set()
+
+    before = {number: signal.signal(number, ask) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield asked
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _conclude(record: "Record", folder: Path, report: bool, gif: bool = False) -> int:
+    from aia_core.messages import Status
+    from aia_core.output.console import summary_text
+    from aia_core.output.folder import write_run
+
+    write_run(record, folder, report=report, gif=gif)
+    click.echo(summary_text(record, folder))
+    return 0 if (record.frames[-1].status == Status.LOCALISED).all() else LANDMARKS_LEFT
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option("0.1.0")
+def aia() -> None:
+    """Localise uncertain landmarks with a team of robots. Try: aia run benchmark
+
+    Exit status: 0 all localised, 2 bad input, 3 landmarks left.
+    """
+
+
+@aia.command()
+@click.argument("scenario")
+@_out
+@click.option("--seed", type=int, help="Override the scenario's seed.")
+@_set
+@_no_report
+@click.option("--gif", is_flag=True, help="Also write mission.gif.")
+@_overwrite
+def run(scenario: str, out: Path | None, seed: int | None, settings: tuple[str, ...], no_report: bool, gif: bool, overwrite: bool) -> int:
+    """Simulate a mission.
+
+    SCENARIO is a file, a run folder, or one of: benchmark, short_range, building, door, mobile, drones, drones_small.
+    """
+    from aia_core.compiled import announce_compilation
+    from aia_core.messages import Belief, Status
+    from aia_core.mission import simulate
+    from aia_core.output.console import progress_bar
+    from aia_core.output.folder import claim_folder
+    from aia_core.scenario.parse import parse_overrides
+    from aia_core.scenario.store import load_scenario
+
+    with announce_compilation():
+        loaded = load_scenario(scenario, parse_overrides(settings) | ({} if seed is None else {"seed": seed}))
+        name = Path(scenario).stem
+        folder = claim_folder(out, name, overwrite)
+        with _deferred_interrupt() as interrupt:
+            with progress_bar("localised") as bar:
+                task = bar.add_task("starting", total=len(loaded.landmarks.items or ()))
+
+                def watch(step: int, belief: Belief) -> bool:
+                    bar.update(task, description=f"step {step}", completed=int((belief.status == Status.LOCALISED).sum()))
+                    return not interrupt.is_set()
+
+                record = simulate(loaded, name, watcher=watch)
+            return _conclude(record, folder, not no_report, gif)
+
+
+def main() -> None:
+    try:
+        status = aia.main(prog_name="aia", standalone_mode=False)
+    except InputError as error:
+        click.echo(f"error: {error}", err=True)
+        status = BAD_INPUT
+    except click.ClickException as error:
+        error.show()
+        status = BAD_INPUT
+    except click.Abort:
+        status = INTERRUPTED
+    sys.exit(status)

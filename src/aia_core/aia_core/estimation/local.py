@@ -1,0 +1,55 @@
+"""What one robot believes of its targets between exchanges: what it was last sent, and its own scans."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from aia_core.compiled import Floats
+from aia_core.estimation.bayes import Bayes
+from aia_core.estimation.ekf import Ekf
+from aia_core.estimation.likelihood import Radio
+from aia_core.messages import Belief, Scans, Status
+from aia_core.problem import Priors, Problem
+
+
+class LocalBelief:
+    """It only steers its robot. The station fuses the raw scans, so no range is counted twice."""
+
+    def __init__(self, problem: Problem, belief: Belief, targets: tuple[int, ...]) -> None:
+        self._sent = belief
+        self._targets = rows = np.array(targets, np.int64)
+        self._row_of = np.full(len(belief.mean), -1)
+        self._row_of[rows] = np.arange(len(rows))
+        priors, own = problem.priors, copy.copy(problem)
+        own.priors = Priors(
+            tuple(priors.ids[i] for i in targets), belief.mean[rows], belief.covariance[rows],
+            priors.mobile[rows], priors.transition[rows], priors.input[rows], priors.noise[rows],
+        )  # fmt: skip
+        radio = Radio.stated(problem)._replace(scale_variance=0.0, outliers=0.03)
+        self._filter = Bayes(own, radio, searching=False) if problem.settings.estimator.method == "bayes" else Ekf(own)
+        self._filter.focus = belief.focus[rows]
+        self._filter.ambiguous = belief.ambiguous[rows]
+
+    def after(self, scan: Scans) -> Belief:
+        estimate, sent = self._filter, self._sent
+        rows = self._row_of[scan.landmarks]
+        mine = rows >= 0
+        estimate.predict(scan.step)
+        estimate.update(replace(scan, first=np.array([0, mine.sum()]), landmarks=rows[mine], values=scan.values[mine]))
+
+        def patched(whole: np.ndarray, own: np.ndarray) -> Floats:
+            whole = whole.copy()
+            whole[self._targets] = own
+            return whole
+
+        done = estimate.localised
+        return replace(
+            sent,
+            step=scan.step,
+            mean=patched(sent.mean, estimate.mean),
+            covariance=patched(sent.covariance, estimate.covariance),
+            focus=patched(sent.focus, estimate.focus),
+            status=patched(sent.status, np.where(done, Status.LOCALISED, Status.OPEN)).astype(np.int64),
+            wanted=patched(sent.wanted, ~done | estimate.problem.priors.mobile).astype(bool),
+        )

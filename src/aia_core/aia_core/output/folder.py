@@ -1,0 +1,134 @@
+"""Writes the run folder, version 1."""
+
+import csv
+import io
+import json
+import math
+import os
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aia_core.errors import InputError
+from aia_core.files.tables import as_text, write_table
+from aia_core.messages import Role, Status
+from aia_core.output.record import Record
+from aia_core.scenario.schema import CHI2_95
+from aia_core.scenario.store import save_scenario
+
+VERSION = 1
+AMBIGUOUS = "the ranges fit a ring or a mirror image equally well; range it from another side"
+RUN_FILES = (
+    "scenario.yaml", "poses.csv", "ranges.csv", "result.json", "flight.json", "landmarks.csv", "report.html",
+    "mission.gif", "journal.jsonl",
+)  # fmt: skip
+
+
+def claim_folder(out: Path | None, name: str, overwrite: bool = False) -> Path:
+    """Make sure of a place for the results before any work is done."""
+    try:
+        if out is None:
+            stem = f"runs/{name}-{datetime.now():%Y%m%d-%H%M%S}"
+            out = next(path for k in count(1) if not (path := Path(stem if k == 1 else f"{stem}-{k}")).exists())
+        out.mkdir(parents=True, exist_ok=True)
+        clashes = [file for file in (*RUN_FILES, "map.yaml", "map.pgm", "map.png") if (out / file).exists()]
+    except OSError as error:
+        raise InputError(f"{out}: cannot be used as the run folder: {error.strerror}") from None
+    if not os.access(out, os.W_OK):
+        raise InputError(f"{out}: cannot be used as the run folder: no permission to write")
+    if clashes and not overwrite:
+        raise InputError(f"{out}: already holds {clashes[0]}; choose another folder, or pass --overwrite")
+    return out
+
+
+def _cells(names: Sequence[str]) -> list[str]:
+    """Names as CSV cells, quoted once rather than on each of a million rows."""
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows([name] for name in names)
+    return buffer.getvalue().split("\n")[:-1]
+
+
+def _write_poses(record: Record, path: Path) -> None:
+    robots, roles = _cells([as_text(name) for name in record.robots]), [role.name.lower() for role in Role]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write("time,robot,x,y,heading,role\n")
+        for frame in record.frames:
+            rows = zip(robots, frame.poses.tolist(), frame.roles.tolist(), strict=True)
+            file.writelines(f"{frame.time},{name},{x:.6f},{y:.6f},{heading:.6f},{roles[role]}\n" for name, (x, y, heading), role in rows)
+
+
+def _write_ranges(record: Record, path: Path) -> None:
+    readings, linear = record.readings, record.scenario.sensor.type == "position"
+    robots, landmarks = (_cells([as_text(name) for name in names]) for names in (record.robots, record.landmarks))
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write("time,robot,landmark,range,dx,dy\n" if linear else "time,robot,landmark,range\n")
+        for start in range(0, len(readings.time), 100_000):
+            span = slice(start, start + 100_000)
+            times, which = np.unique(readings.time[span], return_inverse=True)
+            stamps = [str(time) for time in times.tolist()]
+            if linear:
+                values = [f"{math.hypot(dx, dy):.6f},{dx:.6f},{dy:.6f}" for dx, dy in readings.values[span].tolist()]
+            else:
+                values = [f"{value:.6f}" for value in readings.values[span, 0].tolist()]
+            rows = zip(which.tolist(), readings.robot[span].tolist(), readings.landmark[span].tolist(), values, strict=True)
+            file.write("".join([f"{stamps[time]},{robots[j]},{landmarks[i]},{value}\n" for time, j, i, value in rows]))
+
+
+def result_document(record: Record) -> dict[str, Any]:
+    last = record.frames[-1]
+    landmarks = []
+    for i, name in enumerate(record.landmarks):
+        status = Status(last.status[i])
+        entry = {"id": name, "status": status.name.lower(), "mean": last.mean[i].tolist(), "covariance": last.covariance[i].tolist()}
+        if last.truth is not None:
+            entry["truth"] = last.truth[i].tolist()
+        if record.ambiguous[i] and status != Status.LOCALISED:
+            entry["note"] = AMBIGUOUS
+        landmarks.append(entry)
+    document = {
+        "version": VERSION,
+        "complete": bool((last.status == Status.LOCALISED).all()),
+        "interrupted": record.interrupted,
+        "steps": len(record.frames) - 1,
+        "lower_bound": record.lower_bound,
+        "seconds": {"total": record.seconds},
+        "calibration": record.calibration,
+    }
+    return document | ({"counts": record.counts} if record.from_log else {}) | {"landmarks": landmarks}
+
+
+def _spreadsheet_rows(landmarks: list[dict[str, Any]]) -> Iterator[list[object]]:
+    for entry in landmarks:
+        variances, axes = np.linalg.eigh(entry["covariance"])
+        minor, major = np.sqrt(CHI2_95 * variances.clip(0))
+        angle = math.degrees(math.atan2(axes[1, 1], axes[0, 1])) % 180
+        figures = [f"{value:.6f}" for value in (*entry["mean"], math.sqrt(variances[1]), major, minor)]
+        yield [as_text(entry["id"]), entry["status"], *figures, f"{angle:.1f}", entry.get("note", "")]
+
+
+def write_run(record: Record, folder: Path, *, report: bool = True, gif: bool = False) -> None:
+    try:
+        for stale in ("report.html", "mission.gif", "flight.json"):
+            (folder / stale).unlink(missing_ok=True)
+        document = result_document(record)
+        (folder / "result.json").write_text(json.dumps(document, indent=1, ensure_ascii=False), encoding="utf-8")
+        save_scenario(record.scenario, folder)
+        header = "id", "status", "x", "y", "sigma", "major_95", "minor_95", "angle_deg", "note"
+        write_table(folder / "landmarks.csv", header, _spreadsheet_rows(document["landmarks"]), bom=True)
+        if not record.from_log:
+            _write_poses(record, folder / "poses.csv")
+            _write_ranges(record, folder / "ranges.csv")
+        if report:
+            from aia_core.output.report import write_report
+
+            write_report(record, folder / "report.html")
+        if gif:
+            from aia_core.output.animation import write_animation  # matplotlib is slow to import
+
+            write_animation(record, folder / "mission.gif")
+    except OSError as error:
+        raise InputError(f"{error.filename or folder}: cannot be written: {error.strerror}") from None

@@ -1,0 +1,127 @@
+"""One robot's planner. It knows the problem, its own scans, and the belief and order it was last sent."""
+
+import math
+
+import numpy as np
+
+from aia_core.compiled import Floats, Ints
+from aia_core.estimation.local import LocalBelief
+from aia_core.messages import Belief, Order, Plan, Role, Scans
+from aia_core.planning.greedy import greedy_control
+from aia_core.planning.motion import BULGE, controls_for, follow, is_safe, steer
+from aia_core.planning.tree import Search, grow, target_table
+from aia_core.problem import Problem
+from aia_core.randomness import Purpose, stream
+
+_NO_CONTROLS = np.zeros(0, np.int64)
+_OFF_COURSE = 1e-3  # metres; a real vehicle always is, and so replans from where it is
+
+
+class Planner:
+    def __init__(self, problem: Problem, robot: int, controls: Floats | None = None) -> None:
+        self._problem, self._robot = problem, robot
+        self._controls = controls_for(problem) if controls is None else controls
+        self._search = Search.of(problem)
+        self._settings = problem.settings.planner
+        self._order = Order()
+        self._belief: Belief | None = None
+        self._local: LocalBelief | None = None
+        self._briefed_at = 0
+        self._sequence = _NO_CONTROLS  # what is left of the tree's plan
+        self._expected = (math.inf, math.inf)
+        self._planned_for: tuple[int, ...] = ()
+        self._aimed_at = (0.0, 0.0)
+        self._target = -1
+
+    def brief(self, belief: Belief, order: Order) -> None:
+        """Take what the station sent at an exchange."""
+        self._belief, self._order, self._briefed_at = belief, order, belief.step
+        self._local = None
+
+    def hear(self, scan: Scans) -> None:
+        """Take the robot's own scan at a step with no exchange."""
+        if self._belief is not None and self._order.targets:
+            self._local = self._local or LocalBelief(self._problem, self._belief, self._order.targets)
+            self._belief = self._local.after(scan)
+
+    def plan(self, step: int, pose: Floats) -> Plan:
+        x, y, heading = pose.tolist()
+        role, sequence = self._decide(step, pose, x, y, heading)
+        waypoints = follow(self._controls, sequence, x, y, heading)
+        self._expected = waypoints[0, 0], waypoints[0, 1]
+        return Plan(role, self._target, waypoints)
+
+    def _decide(self, step: int, pose: Floats, x: float, y: float, heading: float) -> tuple[Role, Ints]:
+        order, belief, problem = self._order, self._belief, self._problem
+        kept, self._sequence, self._target = self._sequence, _NO_CONTROLS, -1
+        if belief is None or order.role in (Role.HOLD, Role.LOST):
+            return order.role, np.array([0])
+        targets = [i for i in order.targets if belief.wanted[i]]
+        if targets and not order.in_sequence:
+            lengths = problem.geodesics.distances(pose[None, :2], belief.focus[targets])[0]
+            targets = [targets[k] for k in lengths.argsort(kind="stable")]
+        self._target = targets[0] if targets else -1
+        if len(order.path):
+            return order.role, self._along_path(x, y, heading)
+        if step - self._briefed_at < len(order.controls):
+            sequence = np.array(order.controls[step - self._briefed_at :])
+            if self._starts_safely(sequence, x, y, heading):
+                return order.role, sequence
+        if not targets:
+            if order.station is None or order.targets:
+                return Role.HOLD, np.array([0])
+            return order.role, self._towards(order.station, x, y, heading)
+        fx, fy = belief.focus[self._target].tolist()
+        distance = math.hypot(fx - x, fy - y)
+        if order.station is not None and distance > math.hypot(fx - order.station[0], fy - order.station[1]) + problem.stride:
+            return order.role, self._towards(order.station, x, y, heading)
+        if self._settings.strategy == "greedy":
+            control = greedy_control(problem, self._controls, belief, order.fences, pose)
+            return order.role, np.array([control]) if control >= 0 else self._towards((fx, fy), x, y, heading)
+
+        planned_for = tuple(targets[:1] if order.in_sequence else sorted(targets))
+        shift = math.hypot(fx - self._aimed_at[0], fy - self._aimed_at[1])
+        if (
+            not len(kept)
+            or planned_for != self._planned_for
+            or shift > 0.05 * distance
+            or math.hypot(x - self._expected[0], y - self._expected[1]) > _OFF_COURSE
+            or not self._starts_safely(kept, x, y, heading)
+        ):
+            self._planned_for, self._aimed_at = planned_for, (fx, fy)
+            kept = self._grow(step, pose, belief, targets if self._settings.goal == "all" else targets[:1])
+            if not self._starts_safely(kept, x, y, heading):
+                return order.role, self._towards((fx, fy), x, y, heading)
+        self._sequence = kept[1:]
+        return order.role, kept
+
+    def _grow(self, step: int, pose: Floats, belief: Belief, targets: list[int]) -> Ints:
+        problem, geodesics = self._problem, self._problem.geodesics
+        table = target_table(problem, belief, targets)
+        random = stream(problem.seed, int(Purpose.TREE), self._robot, step)
+        field = geodesics.field(table[0, 0], table[0, 1])
+        return grow(
+            self._controls, geodesics.walls, geodesics.lattice, field, self._order.fences,
+            problem.sensor, self._search, table, pose, random,
+        )[0]  # fmt: skip
+
+    def _starts_safely(self, sequence: Ints, x: float, y: float, heading: float) -> bool:
+        if not len(sequence):
+            return False
+        px, py, _ = follow(self._controls, sequence[:1], x, y, heading)[0]
+        return is_safe(self._problem.space.walls, self._order.fences, x, y, px, py, self._controls[sequence[0], BULGE])
+
+    def _steer(self, point: Floats, x: float, y: float, heading: float) -> Ints:
+        walls, stride = self._problem.space.walls, self._problem.stride
+        return np.array([steer(self._controls, walls, self._order.fences, x, y, heading, point[0], point[1], stride)])
+
+    def _towards(self, goal: tuple[float, float], x: float, y: float, heading: float) -> Ints:
+        return self._steer(self._problem.geodesics.carrot((x, y), goal), x, y, heading)
+
+    def _along_path(self, x: float, y: float, heading: float) -> Ints:
+        path, problem = self._order.path, self._problem
+        gaps = np.hypot(path[:, 0] - x, path[:, 1] - y)
+        aim = int(gaps.argmin())
+        while aim + 1 < len(path) and gaps[aim] < problem.stride and problem.geodesics.sees((x, y), path[aim + 1].tolist()):
+            aim += 1
+        return self._steer(path[aim], x, y, heading)

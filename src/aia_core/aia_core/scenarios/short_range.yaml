@@ -1,0 +1,20 @@
+# The benchmark with the shorter of the two sensing ranges that the paper mentions.
+version: 1
+seed: 0
+world:
+  bounds: [0, 0, 10, 10]
+robots:
+  model: diff_drive
+  speed: 0.1
+  step_time: 2.0
+  count: 10
+  region: [0.1, 0.1, 0.9, 0.9]
+sensor:
+  range: 0.4
+  noise_slope: 0.25
+  noise_floor: 0.01
+landmarks:
+  threshold: 1.8e-6
+  count: 100
+  region: [1, 1, 9, 9]
+  sigma: 0.2
