@@ -308,3 +308,13 @@ def test_the_animation_of_a_log_or_of_one_frame(tmp_path):
         write_animation(record, tmp_path / "run.gif")
         with Image.open(tmp_path / "run.gif") as gif:
             assert gif.n_frames == count
+
+
+def test_a_heavy_animation_drops_pictures_to_fit(tmp_path, monkeypatch):
+    monkeypatch.setattr("aia_core.output.animation._FEWEST_PICTURES", 2)
+    record, path = make_record(landmarks=30, frames=4), tmp_path / "run.gif"
+    write_animation(record, path)
+    limit = 0.8 * path.stat().st_size
+    monkeypatch.setattr("aia_core.output.animation._MOST_BYTES", limit)
+    write_animation(record, path)
+    assert path.stat().st_size <= limit

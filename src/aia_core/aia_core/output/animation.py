@@ -1,5 +1,6 @@
 """A run as an animated GIF."""
 
+import io
 import math
 import warnings
 from collections.abc import Callable
@@ -10,13 +11,13 @@ import shapely
 from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
+from matplotlib.collections import Collection, EllipseCollection, LineCollection, PolyCollection
 from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path as Outline
-from matplotlib.transforms import Affine2D
+from matplotlib.transforms import Affine2D, Bbox, TransformedBbox
 from PIL import Image, ImageColor
 
 from aia_core.compiled import Floats
@@ -27,6 +28,8 @@ from aia_core.output.scene import COLOURS, ROLE_STYLES, STATUS_STYLES, Scene, sp
 _PICTURES = 90
 _PICTURE_MS, _FIRST_MS, _LAST_MS = 90, 600, 2200
 _PALETTE = 64
+_MOST_BYTES = 1_500_000
+_FEWEST_PICTURES = 30  # at which the size gives way
 _PATH_POINTS = 200_000
 _HEIGHT, _PANEL, _GAP = 520, 250, 14  # pixels
 _DPI = 72  # so that a point is a pixel
@@ -69,7 +72,7 @@ def write_animation(record: Record, path: Path) -> None:
             pictures.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
             for collection in set(world.collections) - fixed:
                 collection.remove()
-    _save(pictures, path)
+    path.write_bytes(_encode(_quantise(pictures)))
 
 
 def _draw_world(axes: Axes, scene: Scene, pixels: Floats) -> float:
@@ -81,7 +84,8 @@ def _draw_world(axes: Axes, scene: Scene, pixels: Floats) -> float:
     axes.add_patch(Rectangle(tuple(low), *(high - low), facecolor=backdrop, edgecolor=COLOURS["outside"], zorder=0))
     if scene.bounds is not None and not scene.map:
         corner, size = scene.bounds[:2], scene.bounds[2:] - scene.bounds[:2]
-        axes.add_patch(Rectangle(tuple(corner), *size, facecolor=COLOURS["floor"], edgecolor=COLOURS["wall"], zorder=0))
+        axes.add_patch(Rectangle(tuple(corner), *size, facecolor=COLOURS["floor"], zorder=0))
+        axes.add_patch(Rectangle(tuple(corner), *size, fill=False, edgecolor=COLOURS["wall"], zorder=3))
     if scene.map:
         blocked = scene.map.blocked
         rows, columns = blocked.shape
@@ -139,19 +143,20 @@ def _draw_moment(axes: Axes, scene: Scene, position: float, scale: float) -> Non
     robot_size = np.clip(scale * math.sqrt(area / max(len(poses), 1)) / 5, 2.5, 8)
     mark_size = np.clip(scale * math.sqrt(area / len(mean)) / 6, 2.5, 7)
 
-    def add_ellipses(centres: Floats, shapes: Floats, face: Floats, edge: Floats, layer: int) -> None:
+    def add_ellipses(centres: Floats, shapes: Floats, face: Floats, edge: Floats, layer: int) -> Collection:
         sizes = 2 * shapes[:, 0], 2 * shapes[:, 1], np.degrees(shapes[:, 2])
         collection = EllipseCollection(*sizes, units="xy", offsets=centres, offset_transform=axes.transData)
         collection.set(facecolor=face, edgecolor=edge, linewidth=0.9, zorder=layer)
-        axes.add_collection(collection, autolim=False)
+        return axes.add_collection(collection, autolim=False)
 
     def add_lines(lines: list[Floats], colour: str, width: float, layer: int) -> None:
         axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, zorder=layer), autolim=False)
 
-    if scene.reach and len(working):
+    if scene.reach and scene.bounds is not None and len(working):
         # One flat tint for all the discs: their overlaps would cost most of the file.
         tint = np.array(to_rgba(COLOURS["reach"]))
-        add_ellipses(working, np.array([[scene.reach, scene.reach, 0]]), tint, np.zeros(4), 1)
+        discs = add_ellipses(working, np.array([[scene.reach, scene.reach, 0]]), tint, np.zeros(4), 1)
+        discs.set_clip_box(TransformedBbox(Bbox(scene.bounds.reshape(2, 2)), axes.transData))
     if scene.cells and scene.bounds is not None:
         add_lines(_cell_borders(working, scene.bounds), COLOURS["cell"], 0.8, 2)
     add_lines(_paths(scene, frame, poses), COLOURS["path"], 1.2 if len(poses) <= 100 else 0.5, 4)
@@ -207,15 +212,17 @@ def _draw_panel(axes: Axes, record: Record, scene: Scene) -> Callable[[int], Non
     else:
         styles = [ROLE_STYLES[Role(role)] for role in np.unique(scene.roles)]
         keys += [key(f"robot {name}", colour, ">") for name, colour in styles]
-    tight = min(0.6, 195 / 12 / len(keys) - 1.1)
+    if scene.reach:
+        keys.append(key("in sensor reach", COLOURS["reach"], "o"))
+        keys[-1].set(markersize=11, markeredgecolor=COLOURS["path"])
     axes.legend(
         handles=keys,
         loc="upper left",
         bbox_to_anchor=(0, 0.41),
         frameon=False,
-        fontsize=12,
+        fontsize=min(12, 125 / len(keys)),
         labelcolor=ink,
-        labelspacing=tight,
+        labelspacing=0.55,
         handlelength=1,
         borderpad=0,
         borderaxespad=0,
@@ -229,7 +236,7 @@ def _draw_panel(axes: Axes, record: Record, scene: Scene) -> Callable[[int], Non
     return update
 
 
-def _save(pictures: list[Image.Image], path: Path) -> None:
+def _quantise(pictures: list[Image.Image]) -> list[Image.Image]:
     """One palette and no dithering, so that still pixels repeat exactly and only the changes are stored."""
     samples = np.vstack([np.asarray(pictures[index]) for index in spread(len(pictures), 4)])
     named = [*COLOURS.values(), *(colour for _, colour in (*STATUS_STYLES.values(), *ROLE_STYLES.values()))]
@@ -247,7 +254,18 @@ def _save(pictures: list[Image.Image], path: Path) -> None:
         nearest[new] = ((channels[:, None] - palette) ** 2).sum(2).argmin(1)
         frames.append(Image.fromarray(nearest[codes]))
         frames[-1].putpalette(palette.astype(np.uint8).tobytes())
-    durations = [_PICTURE_MS] * len(frames)
-    durations[0], durations[-1] = _FIRST_MS, _LAST_MS
-    duration = durations if len(frames) > 1 else _LAST_MS
-    frames[0].save(path, "GIF", save_all=True, append_images=frames[1:], duration=duration, loop=0, optimize=True)
+    return frames
+
+
+def _encode(frames: list[Image.Image]) -> bytes:
+    """A busy run drops pictures until it is light enough for a web page."""
+    count = len(frames)
+    while True:
+        first, *rest = (frames[index] for index in spread(len(frames), count))
+        between = [round(_PICTURE_MS * len(frames) / count, -1)] * (count - 2)
+        duration = [_FIRST_MS, *between, _LAST_MS] if rest else _LAST_MS
+        gif = io.BytesIO()
+        first.save(gif, "GIF", save_all=True, append_images=rest, duration=duration, loop=0, optimize=True)
+        if gif.tell() <= _MOST_BYTES or count <= _FEWEST_PICTURES:
+            return gif.getvalue()
+        count = max(int(0.9 * count * _MOST_BYTES / gif.tell()), _FEWEST_PICTURES)

@@ -97,7 +97,7 @@ def _figures(record: Record) -> str:
     accuracy = math.sqrt(CHI2_95 * math.sqrt(record.scenario.landmarks.determinant))
     duration = f"over {record.frames[-1].time - record.frames[0].time:,.0f} s"
     cards = [
-        ("Localised", f"{summary.localised:,}<span> / {summary.landmarks:,}</span>", f"to {accuracy:.2g} m at 95 %")
+        ("Localised", f"{summary.localised:,}<span> / {summary.landmarks:,}</span>", f"mean radius ≤ {accuracy:.2g} m")
     ]
     if not record.from_log:
         bound = duration if summary.lower_bound is None else f"lower bound {summary.lower_bound:,}"
@@ -118,7 +118,7 @@ def _calibration(record: Record) -> list[tuple[str, str]]:
     rows = (
         ("scale", "Range scale", "{:.4f}" + doubt),
         ("noise_factor", "Noise, against the stated", "× {:.2f}"),
-        ("correlation", "Correlation of errors", "{:.2f}"),
+        ("correlation", "Errors correlated over", "{:.1f} readings"),
         ("outliers", "Outliers", "{:.1%}"),
         ("dropout", "Dropout", "{:.1%}"),
     )

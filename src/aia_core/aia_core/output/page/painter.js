@@ -76,9 +76,13 @@ function paintScene(canvas, view, position, layers, mapImage, chosen) {
   }
 
   function discs() {
-    const alpha = clamp(0.1 * (room(run.robots.length) / (run.reach * scale)) ** 2 / Math.PI, 0.012, 0.07);
+    const alpha = clamp(0.1 * (room(run.robots.length) / (run.reach * scale)) ** 2 / Math.PI, 0.012, 0.06);
     // In a crowd the discs are hundreds deep: fill their union once.
     const groups = working.length > 100 ? [working] : working.map((robot) => [robot]);
+    pen.save();
+    pen.beginPath();
+    pen.rect(...rectangle);
+    pen.clip();
     for (const group of groups) {
       pen.beginPath();
       for (const { x, y } of group) {
@@ -88,6 +92,7 @@ function paintScene(canvas, view, position, layers, mapImage, chosen) {
       fill(pen, colours.robot, group.length > 1 ? 0.07 : alpha);
       if (group.length === 1) stroke(pen, colours.robot, 1, 0.15);
     }
+    pen.restore();
   }
 
   function walls() {
