@@ -47,7 +47,7 @@ class Dispatcher:
         active = belief.heard_at == belief.step
         active[list(absent)] = False
         situation = Situation(
-            belief.step, np.flatnonzero(active), np.flatnonzero(belief.wanted), belief.poses[:, :2].copy(),
+            belief.step, np.flatnonzero(active), np.flatnonzero(belief.wanted), belief.poses[:, :2].copy(), belief.poses[:, 2].copy(),
             belief.focus.copy(), belief.covariance.copy(), self._problem.geodesics.distances,
         )  # fmt: skip
         given = self._assign(situation, belief) if active.any() and belief.wanted.any() else {}

@@ -17,6 +17,7 @@ class Situation:
     """The landmarks that need a robot."""
     positions: Floats
     """x, y of every robot."""
+    headings: Floats
     estimates: Floats
     """x, y at which to look for every landmark."""
     covariances: Floats

@@ -19,6 +19,7 @@ _THRIFT = float(os.environ.get("THRIFT", 1))
 _GAIN = float(os.environ.get("GAIN", 0.15))
 _FAN = float(os.environ.get("FAN", 0.6))
 _ROUNDS = float(os.environ.get("ROUNDS", 3))
+_AHEAD = float(os.environ.get("AHEAD", 0.5))
 _PACE = float(os.environ.get("PACE", 1))
 _HEAT = float(os.environ.get("HEAT", 0.05))
 
@@ -50,6 +51,8 @@ class Team:
         count = len(landmarks)
         places = np.vstack([situation.estimates[landmarks], situation.positions[robots]])
         points = places / problem.stride
+        if problem.settings.robots.model == "diff_drive":  # turning round takes time, so count from a little ahead
+            points[count:] += _AHEAD * np.column_stack([np.cos(situation.headings), np.sin(situation.headings)])[robots]
         if not problem.space.is_open:
             table = problem.geodesics.distances(places, places[:count]) / problem.stride
         near = _nearest(points, table, count)

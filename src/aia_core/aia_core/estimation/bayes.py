@@ -6,11 +6,11 @@ import numpy as np
 
 from aia_core.compiled import Bools, Floats
 from aia_core.estimation import evidence
-from aia_core.estimation.calibration import LEAST_RANGES, calibrate, scale_sensitivity, undermines
+from aia_core.estimation.calibration import LEAST_RANGES, calibrate, scale_pull, undermines
 from aia_core.estimation.cloud import MOST_HOLLOW, densest, describe
 from aia_core.estimation.filter import Filter
 from aia_core.estimation.grid import PRIOR_SIGMAS, Grid
-from aia_core.estimation.likelihood import HEARD, Radio
+from aia_core.estimation.likelihood import HEARD, ROBOT, Radio
 from aia_core.estimation.particles import Particles
 from aia_core.estimation.riccati import determinants, major_sigmas
 from aia_core.messages import Scans, Status
@@ -21,6 +21,12 @@ _SEARCHED = 1e-5  # a search ends when this much of the prior is left where a ro
 _KEPT_RANGES = 200  # of a localised landmark, for calibration
 _CALIBRATION_RANGES = 6000
 _OUTWARDS = np.array([-1, -1, 1, 1])
+
+
+def _from_few_robots(ranges: Floats) -> Floats:
+    """Thin a large team's ranges by whole robots, which keeps the sequences that show correlation."""
+    robots = np.unique(ranges[:, ROBOT])
+    return np.asarray(ranges[np.isin(ranges[:, ROBOT], robots[:: len(ranges) // _KEPT_RANGES + 1])])
 
 
 class Bayes(Filter):
@@ -97,7 +103,7 @@ class Bayes(Filter):
         grid.catch_up(self.radio)
         cells = self._summarise(i)
         # No claim and no surrender rests on cells that were laid for less evidence.
-        if cells < 8 or self.verdict[i] or determinants(self.covariance[i]) <= self.problem.threshold:
+        if cells < 20 or self.verdict[i] or determinants(self.covariance[i]) <= self.problem.threshold:
             self.refresh(i)
 
     def refresh(self, i: int) -> None:
@@ -119,17 +125,16 @@ class Bayes(Filter):
         self.verdict[i] = Status.OPEN
         if posterior.ranges:
             shared = (self.problem.settings.estimator.bias_share * radio.noise_factor * radio.floor) ** 2
-            xx, yy = xx + shared, yy + shared
             if isinstance(posterior, Grid):
-                jx, jy = scale_sensitivity(posterior.rows, x, y, radio, 0.1 / major**2)
+                pull_x, pull_y = scale_pull(posterior.rows, x, y, radio) if blob else (0.0, 0.0)
+                jx, jy = xx * pull_x + xy * pull_y, xy * pull_x + yy * pull_y
                 variance = radio.scale_variance
                 xx, xy, yy = xx + variance * jx * jx, xy + variance * jx * jy, yy + variance * jy * jy
+            xx, yy = xx + shared, yy + shared
             self.ambiguous[i] = not blob and major > self.problem.threshold**0.25
             aim_at_mean = hollow < MOST_HOLLOW / 2
         else:
             self.ambiguous[i] = False
-            # Silence alone squeezes the mass to wherever nobody has been, which proves nothing.
-            self.doubted[i] = self.unsearched[i] < 0.5
             aim_at_mean = self.unsearched[i] > 0.9 and blob
             if self._searching:
                 audible = self._audible_share(i, weights)
@@ -178,9 +183,10 @@ class Bayes(Filter):
                 break
             noise = max(self.radio.floor, self.radio.slope * self.radio.reach / 2) * self.radio.noise_factor
             if isinstance(grid, Grid) and not (strict and sigma[i] > noise / 2 and self._kept[i] < 100):
-                tables.append(grid.rows[grid.rows[:, HEARD] > 0])
+                ranges = grid.rows[grid.rows[:, HEARD] > 0]
+                tables.append(_from_few_robots(ranges) if strict else ranges)
                 chosen.append(i)
-                total += self._kept[i]
+                total += len(tables[-1])
         if chosen:
             self.radio = calibrate(tables, self.focus[chosen], sigma[chosen] ** 2, self.radio)
         if not strict or undermines(self.radio, self._trusted):

@@ -8,25 +8,22 @@ import numpy as np
 from aia_core.compiled import Floats, Ints, kernel
 from aia_core.estimation.likelihood import HEARD, LONG_OUTLIERS, RANGE, ROBOT, Radio, X, Y
 
-SCALE_SIGMA = 0.1  # a priori the scale is exactly 1, or, as likely, off by about this much
+SCALE_SIGMA, SCALE_ODDS = 0.1, 0.25  # a priori the scale is exactly 1 or, at these odds, off by about this much
 LEAST_RANGES = 12  # of a landmark, before it helps
 _ROUNDS = 12
 
 
 @kernel
-def scale_sensitivity(rows: Floats, x: float, y: float, radio: Radio, prior_precision: float) -> tuple[float, float]:
-    """How far the estimate at (x, y) would move for a unit change of the range scale."""
-    xx = yy = prior_precision
-    xy = bx = by = 0.0
+def scale_pull(rows: Floats, x: float, y: float, radio: Radio) -> tuple[float, float]:
+    """Times the covariance, this is how far the estimate at (x, y) moves for a unit error in the range scale."""
+    pull_x = pull_y = 0.0
     for row in range(len(rows)):
         if rows[row, HEARD]:
             dx, dy = x - rows[row, X], y - rows[row, Y]
-            squared = max(dx * dx + dy * dy + radio.altitude**2, 1e-12)
-            weight = 1 / max(radio.floor**2, radio.slope**2 * squared)
-            xx, xy, yy = xx + weight * dx * dx / squared, xy + weight * dx * dy / squared, yy + weight * dy * dy / squared
-            bx, by = bx + weight * dx, by + weight * dy
-    determinant = xx * yy - xy * xy
-    return (xy * by - yy * bx) / determinant, (xy * bx - xx * by) / determinant
+            noise = max(radio.floor**2, radio.slope**2 * (dx * dx + dy * dy + radio.altitude**2))
+            pull_x, pull_y = pull_x + dx / noise, pull_y + dy / noise
+    worth = radio.scale / (radio.noise_factor**2 * radio.correlation)
+    return pull_x * worth, pull_y * worth
 
 
 def _correlation_length(z: Floats, series: Ints) -> float:
@@ -104,10 +101,10 @@ def calibrate(tables: Sequence[Floats], start: Floats, variance: Floats, radio: 
     # Fitting many positions to noisy ranges biases the scale a little, however many ranges there are.
     measured = correlation / fit.information + (0.06 * fit.relative_noise) ** 2
     offset, wide = fit.unbiased_scale - 1, measured + SCALE_SIGMA**2
-    log_odds = 0.5 * (offset**2 / measured - offset**2 / wide + math.log(measured / wide))
+    log_odds = math.log(SCALE_ODDS) + 0.5 * (offset**2 / measured - offset**2 / wide + math.log(measured / wide))
     chance = 1 / (1 + math.exp(-min(log_odds, 50)))
     mean, spread = offset * SCALE_SIGMA**2 / wide, measured * SCALE_SIGMA**2 / wide
-    applied = mean if chance > 0.9 else 0.0
+    applied = mean if chance > 0.99 else 0.0
     significant = fit.noise > 1.1 + 3 / math.sqrt(len(fit.rows) / correlation)
     return radio._replace(
         scale=float(np.clip(1 + applied, 0.5, 2)),

@@ -26,7 +26,9 @@ class Filter(ABC):
 
     @property
     def localised(self) -> np.ndarray:
-        return (determinants(self.covariance) <= self.problem.threshold) & ~self.ambiguous & ~self.doubted
+        # Silence alone squeezes the mass to wherever nobody has been, which proves nothing.
+        founded = (self.heard > 0) | (self.unsearched > 0.5)
+        return (determinants(self.covariance) <= self.problem.threshold) & founded & ~self.ambiguous & ~self.doubted
 
     @property
     def calibration(self) -> dict[str, float]:

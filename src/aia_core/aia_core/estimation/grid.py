@@ -10,9 +10,10 @@ from aia_core.estimation.likelihood import COLUMNS, HEARD, RANGE, SECOND, Radio,
 
 PRIOR_SIGMAS = 5.5
 _KEPT = 13.0  # cells within this many nats of the best survive
-_WRONG_PRIOR = -16.0  # once a landmark is heard, no place is less likely than this, a priori
-_OUTAGE = -18.0  # nor can silence weigh more than this: the tag may have been off
-_ENOUGH, _MOST, _MOST_SEARCHING = 130, 2000, 16_000
+_WRONG_PRIOR = -20.0  # once a landmark is heard, no place is less likely than this, a priori
+_OUTAGE = -22.0  # nor can silence weigh more than this: the tag may have been off
+_ENOUGH = 22  # effective cells, before the last halving
+_MOST, _MOST_SEARCHING = 2000, 16_000
 
 
 @kernel
@@ -60,7 +61,7 @@ def _descend(box: Floats, prior: Floats, rows: Floats, radio: Radio, was_heard: 
         if size > radio.reach / 2:
             last = count > _MOST_SEARCHING
         else:
-            last = count > (_ENOUGH if shortfall < 4 else _MOST) or size < 1e-5
+            last = count > _MOST or size < 1e-5 or 1 / (normalise(total)[0] ** 2).sum() > _ENOUGH + 4 * shortfall
         size /= 2
         finer_xs, finer_ys = np.empty(4 * count), np.empty(4 * count)
         for i in range(4 * count):

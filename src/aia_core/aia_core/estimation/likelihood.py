@@ -26,7 +26,7 @@ class Radio(NamedTuple):
     linear: bool
     fade: float
     scale: float = 1.0
-    scale_variance: float = 0.005
+    scale_variance: float = 0.002
     noise_factor: float = 1.0
     correlation: float = 1.0  # ranges that are worth one independent range
     outliers: float = 0.1

@@ -14,6 +14,7 @@ from aia_core.problem import Problem
 from aia_core.randomness import Purpose, stream
 
 _NO_CONTROLS = np.zeros(0, np.int64)
+_LOYAL = 1.0  # strides by which another landmark must be nearer to displace the current one
 _OFF_COURSE = 1e-3  # metres; a real vehicle always is, and so replans from where it is
 
 
@@ -53,12 +54,14 @@ class Planner:
 
     def _decide(self, step: int, pose: Floats, x: float, y: float, heading: float) -> tuple[Role, Ints]:
         order, belief, problem = self._order, self._belief, self._problem
-        kept, self._sequence, self._target = self._sequence, _NO_CONTROLS, -1
+        kept, former = self._sequence, self._target
+        self._sequence, self._target = _NO_CONTROLS, -1
         if belief is None or order.role in (Role.HOLD, Role.LOST):
             return order.role, np.array([0])
         targets = [i for i in order.targets if belief.wanted[i]]
         if targets and not order.in_sequence:
             lengths = problem.geodesics.distances(pose[None, :2], belief.focus[targets])[0]
+            lengths -= _LOYAL * problem.stride * (np.array(targets) == former)
             targets = [targets[k] for k in lengths.argsort(kind="stable")]
         self._target = targets[0] if targets else -1
         if len(order.path):

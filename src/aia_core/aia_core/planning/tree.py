@@ -8,7 +8,7 @@ import numpy as np
 from aia_core.compiled import Floats, Ints, kernel
 from aia_core.estimation.riccati import drift, riccati
 from aia_core.messages import Belief
-from aia_core.planning.motion import BULGE, COS, FORWARD, LEFT, SIN, TURN, is_safe, moved, steer
+from aia_core.planning.motion import BULGE, COS, SIN, TURN, is_safe, moved, steer
 from aia_core.problem import Problem, SensorModel
 from aia_core.randomness import below, uniform
 from aia_core.world.lattice import Field, Lattice, carrot
@@ -97,11 +97,15 @@ def promising_control(
     if arrived:
         cos, sin = math.cos(heading), math.sin(heading)
         least = determinant(state, k) * (1 - 1e-6)
+        reach = math.sqrt(sensor.range**2 - sensor.altitude**2)
+        shortest = min(0.45 * search.stride, reach / 2)
+        farthest = max(min(reach / 2, 3 * search.stride + sensor.altitude + norm(gx - mx, gy - my)), 0.5 * search.stride)
         for control in range(len(controls)):
-            if controls[control, FORWARD] == 0 and controls[control, LEFT] == 0:
-                continue  # ranges from one spot share their errors
             px, py = moved(controls, control, x, y, cos, sin)
             dx, dy = mx + vx - px, my + vy - py
+            # Keep moving, since ranges from one spot leave a ring, and stay where the landmark will be heard.
+            if norm(px - x, py - y) < shortest or norm(px - gx, py - gy) > farthest:
+                continue
             xx, xy, yy = riccati(sensor, state[k, XX], state[k, XY], state[k, YY], dx, dy, search.cautious)
             if xx * yy - xy * xy < least and is_safe(walls, fences, x, y, px, py, controls[control, BULGE]):
                 best, least = control, xx * yy - xy * xy
