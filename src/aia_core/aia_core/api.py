@@ -39,10 +39,18 @@ class Result:
 
 def _result(document: Mapping[str, Any]) -> Result:
     landmarks = tuple(
-        Landmark(item["id"], item["status"], np.array(item["mean"]), np.array(item["covariance"]), np.array(item["truth"]) if "truth" in item else None)
+        Landmark(
+            item["id"],
+            item["status"],
+            np.array(item["mean"]),
+            np.array(item["covariance"]),
+            np.array(item["truth"]) if "truth" in item else None,
+        )
         for item in document["landmarks"]
     )
-    return Result(document["complete"], document["steps"], document.get("lower_bound"), document["seconds"]["total"], landmarks)
+    return Result(
+        document["complete"], document["steps"], document.get("lower_bound"), document["seconds"]["total"], landmarks
+    )
 
 
 def load(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -50,12 +58,19 @@ def load(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scen
     return load_scenario(source, overrides)
 
 
-def run(scenario: Scenario, *, strategy: Strategy | None = None, out: str | Path | None = None) -> Result:
+def run(
+    scenario: Scenario,
+    *,
+    strategy: Strategy | None = None,
+    out: str | Path | None = None,
+    report: bool = True,
+    overwrite: bool = False,
+) -> Result:
     """Simulate a loaded scenario, with your own `strategy` if given, and write a run folder if `out` is."""
-    folder = None if out is None else claim_folder(Path(out), "")
+    folder = None if out is None else claim_folder(Path(out), "", overwrite)
     record = simulate(scenario, folder.name if folder else "mission", strategy)
     if folder:
-        write_run(record, folder)
+        write_run(record, folder, report=report)
     return _result(result_document(record))
 
 

@@ -1,5 +1,6 @@
 """The `aia` command. Heavy modules are imported inside the commands, so that help and typos answer at once."""
 
+import io
 import signal
 import sys
 import threading
@@ -17,8 +18,15 @@ if TYPE_CHECKING:
 
 BAD_INPUT, LANDMARKS_LEFT, INTERRUPTED = 2, 3, 130
 
-_out = click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Folder for the results [default: a new one in runs/].")
-_set = click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override a key, as in robots.count=20.")
+_out = click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Folder for the results [default: a new one in runs/].",
+)
+_set = click.option(
+    "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override a key, as in robots.count=20."
+)
 _no_report = click.option("--no-report", is_flag=True, help="Do not write report.html.")
 _overwrite = click.option("--overwrite", is_flag=True, help="Replace the results that --out already holds.")
 
@@ -68,7 +76,15 @@ def aia() -> None:
 @_no_report
 @click.option("--gif", is_flag=True, help="Also write mission.gif.")
 @_overwrite
-def run(scenario: str, out: Path | None, seed: int | None, settings: tuple[str, ...], no_report: bool, gif: bool, overwrite: bool) -> int:
+def run(
+    scenario: str,
+    out: Path | None,
+    seed: int | None,
+    settings: tuple[str, ...],
+    no_report: bool,
+    gif: bool,
+    overwrite: bool,
+) -> int:
     """Simulate a mission.
 
     SCENARIO is a file, a run folder, or one of: benchmark, short_range, building, door, mobile, drones, drones_small.
@@ -90,7 +106,9 @@ def run(scenario: str, out: Path | None, seed: int | None, settings: tuple[str, 
                 task = bar.add_task("starting", total=len(loaded.landmarks.items or ()))
 
                 def watch(step: int, belief: Belief) -> bool:
-                    bar.update(task, description=f"step {step}", completed=int((belief.status == Status.LOCALISED).sum()))
+                    bar.update(
+                        task, description=f"step {step}", completed=int((belief.status == Status.LOCALISED).sum())
+                    )
                     return not interrupt.is_set()
 
                 record = simulate(loaded, name, watcher=watch)
@@ -98,6 +116,8 @@ def run(scenario: str, out: Path | None, seed: int | None, settings: tuple[str, 
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # an id need not fit the terminal's encoding
     try:
         status = aia.main(prog_name="aia", standalone_mode=False)
     except InputError as error:

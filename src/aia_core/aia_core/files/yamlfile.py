@@ -15,6 +15,11 @@ _Dumper: Any = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _INTEGER = re.compile(r"[-+]?\d{1,30}")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+_HINTS = {
+    "\t": "indent with spaces, not tabs",
+    "\u00a0": "replace the no-break space on or above this line with a plain one",
+    "```": "remove the ``` lines",
+}
 _TEXT_KEYS = ("id", "file", "map", "image")
 
 
@@ -75,7 +80,8 @@ def parse_yaml(text: str, source: str, key: str = "") -> Any:
         root = yaml.compose(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
-        hint = " (indent with spaces, not tabs)" if "\t" in "".join(text.split("\n")[line : line + 1]) else ""
+        nearby = "".join(text.split("\n")[max(line - 1, 0) : line + 1])
+        hint = next((f" ({advice})" for mark, advice in _HINTS.items() if mark in nearby), "")
         raise InputError(f"{source}, line {line + 1}: not valid YAML: {error.problem}{hint}") from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None

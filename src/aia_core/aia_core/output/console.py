@@ -28,10 +28,15 @@ def summary_text(record: Record, folder: Path) -> str:
     lines = {}
     if record.from_log:
         lines["ranges used"] = str(len(record.readings.time))
-        lines["rows handled"] = ", ".join(f"{count} {cause.replace('_', ' ')}" for cause, count in record.counts.items() if count) or "all were clean"
+        lines["rows handled"] = (
+            ", ".join(f"{count} {cause.replace('_', ' ')}" for cause, count in record.counts.items() if count)
+            or "all were clean"
+        )
     else:
         bound = f" (lower bound {summary.lower_bound})" if summary.lower_bound else ""
-        lines["steps"] = f"{summary.steps}{bound} in {record.seconds:.2f} s" + (", interrupted" if record.interrupted else "")
+        lines["steps"] = f"{summary.steps}{bound} in {record.seconds:.2f} s" + (
+            ", interrupted" if record.interrupted else ""
+        )
     lines["localised"] = f"{summary.localised} of {summary.landmarks} landmarks"
     for kind in (Status.OPEN, Status.UNREACHABLE, Status.NOT_FOUND):
         if (status == kind).any():
@@ -40,11 +45,13 @@ def summary_text(record: Record, folder: Path) -> str:
         lines["ambiguous"] = f"{_some(record, undecided)}: {AMBIGUOUS}"
     if summary.rmse is not None and summary.inside_95 is not None:
         lines["true error"] = f"{summary.rmse:.3f} m RMS"
-        lines["inside 95 %"] = f"{summary.inside_95} of {summary.localised} ellipses hold the truth ({summary.inside_95 / summary.localised:.0%})"
+        share = summary.inside_95 / summary.localised
+        lines["inside 95 %"] = f"{summary.inside_95} of {summary.localised} ellipses hold the truth ({share:.0%})"
     learnt = record.calibration
     if learnt and (record.from_log or learnt["scale"] != 1 or learnt["noise_factor"] != 1):
         lines["radio"] = (
-            f"scale {learnt['scale']:.4f} +- {learnt['scale_sigma']:.4f}, {learnt['noise_factor']:.2f} times the stated noise, "
+            f"scale {learnt['scale']:.4f} +- {learnt['scale_sigma']:.4f}, "
+            f"{learnt['noise_factor']:.2f} times the stated noise, "
             f"{learnt['outliers']:.1%} outliers, {learnt['correlation']:.1f} ranges count as one"
         )
     lines["written to"] = str(folder / "report.html" if (folder / "report.html").exists() else folder)

@@ -58,7 +58,10 @@ def _write_poses(record: Record, path: Path) -> None:
         file.write("time,robot,x,y,heading,role\n")
         for frame in record.frames:
             rows = zip(robots, frame.poses.tolist(), frame.roles.tolist(), strict=True)
-            file.writelines(f"{frame.time},{name},{x:.6f},{y:.6f},{heading:.6f},{roles[role]}\n" for name, (x, y, heading), role in rows)
+            file.writelines(
+                f"{frame.time},{name},{x:.6f},{y:.6f},{heading:.6f},{roles[role]}\n"
+                for name, (x, y, heading), role in rows
+            )
 
 
 def _write_ranges(record: Record, path: Path) -> None:
@@ -74,7 +77,9 @@ def _write_ranges(record: Record, path: Path) -> None:
                 values = [f"{math.hypot(dx, dy):.6f},{dx:.6f},{dy:.6f}" for dx, dy in readings.values[span].tolist()]
             else:
                 values = [f"{value:.6f}" for value in readings.values[span, 0].tolist()]
-            rows = zip(which.tolist(), readings.robot[span].tolist(), readings.landmark[span].tolist(), values, strict=True)
+            rows = zip(
+                which.tolist(), readings.robot[span].tolist(), readings.landmark[span].tolist(), values, strict=True
+            )
             file.write("".join([f"{stamps[time]},{robots[j]},{landmarks[i]},{value}\n" for time, j, i, value in rows]))
 
 
@@ -83,7 +88,12 @@ def result_document(record: Record) -> dict[str, Any]:
     landmarks = []
     for i, name in enumerate(record.landmarks):
         status = Status(last.status[i])
-        entry = {"id": name, "status": status.name.lower(), "mean": last.mean[i].tolist(), "covariance": last.covariance[i].tolist()}
+        entry = {
+            "id": name,
+            "status": status.name.lower(),
+            "mean": last.mean[i].tolist(),
+            "covariance": last.covariance[i].tolist(),
+        }
         if last.truth is not None:
             entry["truth"] = last.truth[i].tolist()
         if record.ambiguous[i] and status != Status.LOCALISED:

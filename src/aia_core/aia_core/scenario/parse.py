@@ -2,7 +2,9 @@
 
 import difflib
 import math
+import os
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, get_args
 
@@ -34,7 +36,7 @@ def bundled_names() -> list[str]:
 
 
 def locate(source: str | Path) -> Path:
-    path = Path(source).expanduser()
+    path = Path(os.path.expanduser(source))
     try:
         if path.is_file():
             return path
@@ -117,9 +119,14 @@ def _read_landmarks(path: Path) -> list[LandmarkItem]:
     ids = table.text("id") if "id" in table.columns else [""] * len(blank)
     sigmas = table.numbers("sigma") if "sigma" in table.columns else blank
     items = []
+    first_use: dict[str, int] = {}
     for row, (name, x, y, sigma) in enumerate(zip(ids, table.numbers("x"), table.numbers("y"), sigmas, strict=True)):
-        if math.isnan(x + y):
-            raise table.fail(row, f"{'x' if math.isnan(x) else 'y'} is empty")
+        for column, value in (("x", x), ("y", y)):
+            if not abs(value) <= limits.METRES:
+                cause = "has no value" if math.isnan(value) else f"is past the limit of {limits.METRES:g} m"
+                raise table.fail(row, f"{column} {cause}")
+        if name and first_use.setdefault(name, row) != row:
+            raise table.fail(row, f"the id '{name}' is already on line {table.lines[first_use[name]]}")
         try:
             items.append(LandmarkItem(id=name or None, mean=[x, y], sigma=None if math.isnan(sigma) else sigma))
         except ValidationError as error:
@@ -128,14 +135,14 @@ def _read_landmarks(path: Path) -> list[LandmarkItem]:
 
 
 def _beside(path: Path, name: str) -> Path:
-    return (path.parent / Path(name.replace("\\", "/")).expanduser()).absolute()
+    return (path.parent / os.path.expanduser(name.replace("\\", "/"))).absolute()
 
 
 def parse(path: Path, overrides: Mapping[str, Any]) -> Scenario:
     """Check the file, read its landmark table and make its map's path absolute."""
     data = read_yaml(path)
     for key, value in overrides.items():
-        _override(data, key, value)
+        _override(data, key, deepcopy(value))
     if data.get("version") not in (None, VERSION, str(VERSION)):
         raise InputError(f"{path}: version: this release reads version {VERSION}, not {data['version']}")
     try:

@@ -17,6 +17,10 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
 def _ordered(box: list[float]) -> list[float]:
     if box[0] >= box[2] or box[1] >= box[3]:
         raise ValueError("expected [x min, y min, x max, y max], each maximum above its minimum")
@@ -27,6 +31,9 @@ def _positive_definite(matrix: list[list[float]]) -> list[list[float]]:
     (xx, xy), (yx, yy) = matrix
     if abs(xy - yx) > 1e-9 * abs(xx + yy) or xx <= 0 or xx * yy - xy * yx <= 0:
         raise ValueError("must be symmetric and positive definite")
+    least, most = np.linalg.eigvalsh(matrix)
+    if least < max(1e-12, most / 1e8):
+        raise ValueError("is thinner than the limit of a micrometre, or of a ten-thousandth of its length")
     return matrix
 
 
@@ -36,7 +43,10 @@ def _printable(text: str) -> str:
     return text
 
 
-Number = Annotated[float, Field(allow_inf_nan=False, ge=-limits.METRES, le=limits.METRES), BeforeValidator(_not_boolean)]
+AnyCase = BeforeValidator(_lower)
+Number = Annotated[
+    float, Field(allow_inf_nan=False, ge=-limits.METRES, le=limits.METRES), BeforeValidator(_not_boolean)
+]
 Positive = Annotated[float, Field(allow_inf_nan=False, ge=1e-6, le=1e6), BeforeValidator(_not_boolean)]
 Length = Annotated[float, Field(allow_inf_nan=False, ge=0, le=1e6), BeforeValidator(_not_boolean)]
 Share = Annotated[float, Field(allow_inf_nan=False, ge=0, le=1), BeforeValidator(_not_boolean)]
@@ -77,7 +87,7 @@ class WorldSection(Section):
 
 
 class RobotsSection(Section):
-    model: Literal["diff_drive", "holonomic"] = "diff_drive"
+    model: Annotated[Literal["diff_drive", "holonomic"], AnyCase] = "diff_drive"
     speed: Positive = 0.1
     step_time: Annotated[Positive, Field(ge=1e-3)] = 2.0
     radius: Length = 0.0
@@ -99,7 +109,7 @@ class RobotsSection(Section):
 
 
 class SensorSection(Section):
-    type: Literal["range", "position"] = "range"
+    type: Annotated[Literal["range", "position"], AnyCase] = "range"
     range: Positive = 2.0
     noise_slope: Annotated[Length, Field(le=10)] = 0.25
     noise_floor: Positive = 0.01
@@ -133,7 +143,7 @@ class LandmarkItem(Section):
 
 class LandmarksSection(Section):
     threshold: Annotated[Number, Field(gt=0)] | None = None
-    accuracy: Positive | None = None
+    accuracy: Annotated[Positive, Field(le=100)] | None = None
     items: Annotated[list[LandmarkItem], Field(min_length=1, max_length=limits.LANDMARKS)] | None = None
     file: str | None = None
     count: Annotated[Whole, Field(ge=1, le=limits.LANDMARKS)] | None = None
@@ -158,16 +168,16 @@ class LandmarksSection(Section):
 
 
 class PlannerSection(Section):
-    strategy: Literal["team", "voronoi", "offline", "central", "greedy"] = "team"
-    goal: Literal["one", "all"] = "one"
-    idle: Literal["coverage", "frontier", "recruit"] = "coverage"
-    samples: Annotated[Whole, Field(ge=1, le=limits.SAMPLES)] = 120
+    strategy: Annotated[Literal["team", "voronoi", "offline", "central", "greedy"], AnyCase] = "team"
+    goal: Annotated[Literal["one", "all"], AnyCase] = "one"
+    idle: Annotated[Literal["coverage", "frontier", "recruit"], AnyCase] = "coverage"
+    samples: Annotated[Whole, Field(ge=1, le=limits.SAMPLES)] = 300
     p_group: Annotated[Share, Field(gt=0, lt=1)] = 0.9
     p_control: Annotated[Share, Field(gt=0, lt=1)] = 0.9
 
 
 class EstimatorSection(Section):
-    method: Literal["bayes", "ekf"] = "bayes"
+    method: Annotated[Literal["bayes", "ekf"], AnyCase] = "bayes"
     range_fade: Length = 0.0
     bias_share: Share = 0.08
 

@@ -15,7 +15,7 @@ from aia_core.compiled import Bools, Floats, Ints
 from aia_core.errors import InputError
 from aia_core.files.yamlfile import read_yaml
 from aia_core.scenario.parse import explain
-from aia_core.scenario.schema import Number, Positive, Share
+from aia_core.scenario.schema import AnyCase, Number, Positive, Share
 
 
 class MapFile(BaseModel):
@@ -25,14 +25,16 @@ class MapFile(BaseModel):
     negate: Annotated[int, Field(ge=0, le=1)] = 0
     occupied_thresh: Share = 0.65
     free_thresh: Share = 0.196
-    mode: Literal["trinary", "scale", "raw"] = "trinary"
+    mode: Annotated[Literal["trinary", "scale", "raw"], AnyCase] = "trinary"
 
 
 def read_map_file(path: Path) -> tuple[MapFile, Path]:
     try:
-        meta = MapFile.model_validate(read_yaml(path))
+        meta = MapFile.model_validate({key: value for key, value in read_yaml(path).items() if value is not None})
     except ValidationError as error:
         raise InputError(f"{path}: {explain(error, MapFile)}") from None
+    if meta.free_thresh > meta.occupied_thresh:
+        raise InputError(f"{path}: free_thresh: is above occupied_thresh, so a cell could be both")
     return meta, path.parent / meta.image.replace("\\", "/")
 
 

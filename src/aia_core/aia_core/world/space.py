@@ -1,5 +1,6 @@
 """Where a robot of a given radius may be."""
 
+import os
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -40,6 +41,8 @@ class Space:
             self.bounds = np.array(world.bounds)
         else:
             raise InputError("world: give bounds or a map")
+        if (self.bounds[2:] - self.bounds[:2]).min() < 1e-3:
+            raise InputError("world.bounds: less than a millimetre across")
         solid = shapely.union_all([_solid(index, corners) for index, corners in enumerate(world.obstacles)])
         margin = radius + stride
         solid = solid.intersection(shapely.box(*(self.bounds[:2] - margin), *(self.bounds[2:] + margin)))
@@ -57,7 +60,7 @@ class Space:
         """The scenario's space, shared by all who ask while its map is unchanged on disk."""
         world = scenario.world
         files = [Path(world.map), read_map_file(Path(world.map))[1]] if world.map else []
-        stamps = tuple(file.stat().st_mtime_ns for file in files if file.exists())
+        stamps = tuple(file.stat().st_mtime_ns for file in files if os.path.exists(file))
         return _shared(world.model_dump_json(), stamps, scenario.robots.radius, scenario.robots.stride)
 
     @cached_property

@@ -1,0 +1,106 @@
+"""The `aia` command: exit statuses, the run folder and Ctrl-C."""
+
+import csv
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+from PIL import Image
+
+from aia_core import cli
+from aia_core.simulation.truth import Truth
+
+TINY = "benchmark", "--set", "robots.count=2", "--set", "landmarks.count=3"
+
+
+@pytest.fixture
+def aia(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["aia", "run", "--no-report", *arguments])
+        with pytest.raises(SystemExit) as ending:
+            cli.main()
+        return ending.value.code
+
+    return run
+
+
+def result(folder):
+    return json.loads((folder / "result.json").read_text(encoding="utf-8"))
+
+
+def column(path, name):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return [row[name] for row in csv.DictReader(file)]
+
+
+def test_bad_input_exits_2_with_one_line(tmp_path):
+    command = [sys.executable, "-m", "aia_core", "run", "benchmark", "--set", "robots.cuont=2"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    (line,) = done.stderr.splitlines()
+    assert done.returncode == 2
+    assert line.endswith("benchmark.yaml: robots.cuont: unknown key; did you mean 'count'?")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "arguments", [["absent.yaml"], ["~nobody_at_all/a"], [*TINY, "--seed", "x"], [*TINY, "--out", __file__]]
+)
+def test_bad_arguments_exit_2(aia, arguments):
+    assert aia(*arguments) == 2
+
+
+def test_a_run_is_replaced_only_on_request(aia, tmp_path, capsys):
+    assert aia(*TINY, "--out", "a") == 0
+    assert "3 of 3 landmarks" in capsys.readouterr().out
+    first = result(tmp_path / "a")
+    assert aia(*TINY, "--out", "a", "--seed", "1") == 2
+    assert "--overwrite" in capsys.readouterr().err
+    assert result(tmp_path / "a") == first
+    assert aia(*TINY, "--out", "a", "--seed", "1", "--overwrite") == 0
+    assert result(tmp_path / "a")["landmarks"] != first["landmarks"]
+
+
+def test_a_run_folder_repeats_its_run_without_the_original_map(aia, tmp_path):
+    picture = Image.new("L", (20, 20), 254)
+    picture.paste(0, (9, 0, 11, 12))
+    picture.save(tmp_path / "room.pgm")
+    (tmp_path / "room.yaml").write_text("image: room.pgm\nresolution: 0.2\norigin: [1, 2, 0.3]\n")
+    (tmp_path / "s.yaml").write_text("world: {map: room.yaml}\nrobots: {count: 2, radius: 0.1}\nlandmarks: {count: 3}")
+    assert aia("s.yaml", "--out", "a") == 0
+    (tmp_path / "room.pgm").unlink()
+    assert aia("a/scenario.yaml", "--out", "b") == 0
+    for name in ("scenario.yaml", "poses.csv", "ranges.csv", "landmarks.csv"):
+        assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
+
+
+def test_ids_stay_text(aia, tmp_path):
+    items = "[{id: 007, mean: [1, 1]}, {id: =1+1, mean: [2, 1]}, {id: 'a,b', mean: [1, 2]}]"
+    assert aia(*TINY, "--set", f"landmarks.items={items}", "--out", "a") == 0
+    assert [item["id"] for item in result(tmp_path / "a")["landmarks"]] == ["007", "=1+1", "a,b"]
+    assert column(tmp_path / "a" / "landmarks.csv", "id") == ["007", "'=1+1", "a,b"]
+    assert set(column(tmp_path / "a" / "ranges.csv", "landmark")) == {"007", "'=1+1", "a,b"}
+
+
+def test_landmarks_left_exit_3(aia, tmp_path):
+    items = "[{mean: [1, 1]}, {mean: [30, 30]}, {mean: [2, 2], truth: [50, 50]}]"
+    assert aia(*TINY, "--set", f"landmarks.items={items}", "--out", "a") == 3
+    assert [item["status"] for item in result(tmp_path / "a")["landmarks"]] == ["localised", "unreachable", "not_found"]
+
+
+def test_ctrl_c_writes_the_run_so_far(aia, tmp_path, monkeypatch):
+    sense = Truth.sense
+
+    def sense_and_interrupt(self, step, *rest):
+        if step == 2:
+            signal.raise_signal(signal.SIGINT)
+        return sense(self, step, *rest)
+
+    monkeypatch.setattr(Truth, "sense", sense_and_interrupt)
+    assert aia(*TINY, "--out", "a") == 3
+    document = result(tmp_path / "a")
+    assert (document["interrupted"], document["complete"], document["steps"]) == (True, False, 2)
+    assert len(column(tmp_path / "a" / "poses.csv", "time")) == 2 * 3
