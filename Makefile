@@ -1,29 +1,63 @@
 PYTHON ?= python3
-BIN := .venv/bin
 SCENARIO ?= benchmark
+VEHICLE ?= ideal
+BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet
 
-.PHONY: demo test lint clean
+# A sourced ROS 2 is used as it is. Its binaries need its own Python and numpy 1.26. Otherwise ROS comes as
+# wheels, where they exist. Elsewhere there is none, and its tests skip.
+ifneq ($(ROS_DISTRO),)
+  ROS := sourced
+  VENV_OPTIONS := --system-site-packages
+  PINS := "numpy<2"
+else ifeq ($(shell uname -sm)$(shell $(PYTHON) -c "import sys; print(sys.version_info < (3, 14))"),Linux x86_64True)
+  ROS := wheels
+else
+  ROS := none
+endif
 
-demo: .venv/.core
+.PHONY: demo ros-demo workspace test lint clean
+
+demo: .venv/.core-$(ROS)
 	$(BIN)/aia run "$(SCENARIO)" $(if $(OUT),--out "$(OUT)")
 
-test: .venv/.dev
-	$(BIN)/python -m pytest $(ARGS)
+ros-demo: workspace
+	@test $(ROS) != none || { echo "No ROS 2 wheels exist for this system: source ROS 2 Jazzy first."; exit 2; }
+	exec tools/with-ros install/lib/aia_bringup/demo scenario:="$(SCENARIO)" vehicle:="$(VEHICLE)" out:="$(OUT)" $(ARGS)
+
+workspace: .venv/.ros-$(ROS)
+ifneq ($(ROS),none)
+	PYTHONDONTWRITEBYTECODE= tools/with-ros python -m colcon --log-level error build --merge-install --base-paths src --event-handlers status- \
+	  desktop_notification- console_start_end- --cmake-args -Wno-dev -DPython3_EXECUTABLE="$(CURDIR)/$(BIN)/python"
+endif
+
+test: workspace .venv/.dev
+	tools/with-ros python -m pytest $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	PYTHONPATH="$$(printf '%s:' src/*)" $(BIN)/lint-imports
 
-.venv/.core: pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
-	touch $@
+.venv/.core-$(ROS): pyproject.toml
+	@# An environment made for another kind of ROS cannot be reused.
+	@if ls .venv/.core-* >/dev/null 2>&1 && [ ! -e $@ ]; then rm -rf .venv build install; fi
+	$(PYTHON) -m venv $(VENV_OPTIONS) .venv
+	$(PIP) $(PINS) --editable .
+	@touch $@
 
-.venv/.dev: .venv/.core
-	$(BIN)/pip install --quiet --editable ".[dev,flight]"
-	touch $@
+.venv/.dev: .venv/.core-$(ROS)
+	$(PIP) $(PINS) --editable ".[dev]"
+	@touch $@
+
+.venv/.ros-$(ROS): .venv/.core-$(ROS) tools/ros-wheels.txt
+	$(PIP) $(PINS) "setuptools<80" colcon-common-extensions --editable ".[flight]"
+ifeq ($(ROS),wheels)
+	$(PIP) --requirement tools/ros-wheels.txt
+	$(BIN)/python tools/relocate_ros_wheels.py
+endif
+	@touch $@
 
 clean:
 	rm -rf .venv build install log

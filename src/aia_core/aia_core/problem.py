@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aia_core.compiled import Bools, Floats
-from aia_core.messages import snap_poses
+from aia_core.messages import Belief, Status, snap_poses
 from aia_core.scenario.schema import FaultsSection, LandmarkItem, Motion, Scenario
 from aia_core.world.geodesics import Geodesics
 from aia_core.world.space import Space
@@ -63,6 +63,7 @@ class Problem:
         robots, sensor = scenario.robots, scenario.sensor
         self.seed = scenario.seed
         self.priors = Priors.of(scenario.landmarks.items or [])
+        self.index_of = {name: index for index, name in enumerate(self.priors.ids)}
         self.threshold = scenario.landmarks.determinant
         linear = sensor.type == "position"
         self.sensor = SensorModel(sensor.range, sensor.noise_slope, sensor.noise_floor, robots.altitude, linear)
@@ -79,6 +80,11 @@ class Problem:
     @cached_property
     def geodesics(self) -> Geodesics:
         return Geodesics(self.space, self.starts[:, :2])
+
+    def prior_belief(self) -> Belief:
+        priors, everything = self.priors, np.ones(len(self.priors.ids), bool)
+        status, never = np.full(len(everything), Status.OPEN), np.full(len(self.starts), -1)
+        return Belief(-1, priors.mean, priors.covariance, priors.mean, status, everything, ~everything, self.starts, never)
 
     def is_exchange(self, step: int) -> bool:
         """Whether the robots and the station talk at this step. The last step always hands ranges in."""

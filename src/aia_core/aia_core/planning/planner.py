@@ -19,10 +19,10 @@ _OFF_COURSE = 1e-3  # metres; a real vehicle always is, and so replans from wher
 
 
 class Planner:
-    def __init__(self, problem: Problem, robot: int, controls: Floats | None = None) -> None:
+    def __init__(self, problem: Problem, robot: int, controls: Floats | None = None, samples: int = 0) -> None:
         self._problem, self._robot = problem, robot
         self._controls = controls_for(problem) if controls is None else controls
-        self._search = Search.of(problem)
+        self._search = Search.of(problem)._replace(samples=max(samples, 0) or problem.settings.planner.samples)
         self._settings = problem.settings.planner
         self._order = Order()
         self._belief: Belief | None = None

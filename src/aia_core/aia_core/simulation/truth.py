@@ -41,7 +41,7 @@ def _measure(
         if row == 0 or robots[row] != robots[row - 1]:
             state = stream(seed, _SENSOR, robots[row], step)
         ground = math.hypot(offsets[row, 0], offsets[row, 1])
-        distance = math.hypot(ground, sensor.altitude)
+        distance = math.hypot(ground, offsets[row, 2])
         sigma = max(sensor.floor, sensor.slope * distance)
         received[row] = uniform(state) >= dropout
         excess = sensor.range * uniform(state) if uniform(state) < outliers else 0.0
@@ -79,13 +79,14 @@ class Truth:
             self.points = priors.advance(self.points) + priors.noise[:, None] * noise
             self._tree = cKDTree(self.points)
 
-    def sense(self, step: int, robots: Ints, poses: Floats) -> Scans:
-        """The scans of `robots`, which stand at `poses`."""
+    def sense(self, step: int, robots: Ints, poses: Floats, heights: Floats | None = None) -> Scans:
+        """The scans of `robots`, which are at `poses`, and at the scenario's altitude unless `heights` differ."""
         self.advance_to(step)
         problem, faults = self._problem, self._faults
         pairs = cKDTree(poses[:, :2]).sparse_distance_matrix(self._tree, problem.reach, output_type="ndarray")
         owners, landmarks = np.divmod(np.sort(pairs["i"] * len(self.points) + pairs["j"]), len(self.points))
-        offsets = np.ascontiguousarray(self.points[landmarks] - poses[owners, :2])
-        values, received = _measure(problem.sensor, problem.seed, step, robots[owners], offsets, faults.outliers, faults.dropout)
+        heights = np.full(len(robots), problem.sensor.altitude) if heights is None else heights
+        offsets = np.column_stack([self.points[landmarks] - poses[owners, :2], heights[owners]])
+        values, received = _measure(problem.sensor, problem.seed, step, robots[owners], np.ascontiguousarray(offsets), faults.outliers, faults.dropout)
         first = np.searchsorted(owners[received], np.arange(len(robots) + 1))
         return Scans(step, robots, poses, first, landmarks[received], values[received].round(6))

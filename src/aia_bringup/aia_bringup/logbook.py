@@ -1,0 +1,55 @@
+"""Gathers a mission's messages, in whatever order they come, into the run folder."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+from aia_msgs import msg
+
+from aia_core.compiled import Floats
+from aia_core.messages import Belief, Role, Scans
+from aia_core.output.record import Record
+from aia_core.output.recorder import Recorder
+from aia_core.problem import Problem
+from aia_core.scenario.store import load_scenario
+from aia_ros import convert
+
+
+class Logbook:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.scans: dict[int, dict[int, Scans]] = defaultdict(dict)  # by step, then robot
+        self.roles: dict[int, dict[int, Role]] = defaultdict(dict)
+        self.beliefs = {-1: problem.prior_belief()}
+        self.truths: dict[int, Floats] = {}
+        self._lower_bound: int | None = None
+        self._calibration: dict[str, float] = {}
+
+    @property
+    def belief(self) -> Belief:
+        return self.beliefs[max(self.beliefs)]
+
+    def add_scan(self, robot: int, message: msg.RangeScan) -> None:
+        scan = convert.scan_from(message, robot, self._problem)
+        self.scans[scan.step].setdefault(robot, scan)
+
+    def add_belief(self, message: msg.Belief) -> None:
+        self.beliefs[message.step] = convert.belief_from(message, self._problem)
+        self._calibration = dict(zip(message.calibration_names, message.calibration_values, strict=False))
+
+    def add_truth(self, message: msg.Truth) -> None:
+        self.truths[message.step] = convert.table(message.positions, 2, "positions", len(self._problem.priors.ids))
+        self._lower_bound = message.lower_bound
+
+    def record(self, scenario_path: str, folder: Path, last_step: int, seconds: float, interrupted: bool) -> Record:
+        recorder = Recorder(load_scenario(scenario_path), folder.name)
+        poses, belief, truth = self._problem.starts, self.beliefs[-1], None
+        for step in range(last_step + 1):
+            scans = Scans.join(step, list(self.scans[step].values()))
+            poses, roles = poses.copy(), np.full(len(poses), Role.LOST)
+            poses[scans.robots] = scans.poses
+            roles[scans.robots] = [self.roles[step].get(robot, Role.HOLD) for robot in scans.robots.tolist()]
+            belief, truth = self.beliefs.get(step, belief), self.truths.get(step, truth)
+            recorder.add_scans(scans)
+            recorder.add_frame(step, poses, roles, belief, truth)
+        return recorder.finish(belief, seconds, self._calibration, self._lower_bound, interrupted)

@@ -1,0 +1,73 @@
+"""Everything that can fail on bad input, done before any node starts."""
+
+import atexit
+import re
+import shutil
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from ament_index_python import PackageNotFoundError, get_package_prefix, get_package_share_path
+
+from aia_bringup.graph import Files, Process, mission_graph
+from aia_bringup.options import Options
+from aia_core.compiled import announce_compilation
+from aia_core.errors import InputError
+from aia_core.files.yamlfile import read_yaml, write_yaml
+from aia_core.output.folder import claim_folder
+from aia_core.problem import Problem, without_truth
+from aia_core.scenario.parse import parse_overrides
+from aia_core.scenario.store import load_scenario, save_scenario
+from aia_core.simulation.rehearsal import rehearse
+from aia_core.simulation.truth import with_truth
+
+ROBOTS_DELAY = 1.0  # seconds; local discovery seeks only the first 32 participants, which must include the station
+
+
+@dataclass(frozen=True)
+class Mission:
+    processes: list[Process]
+    environment: dict[str, str]
+    parameter_files: list[str]
+    out: Path
+
+
+def executable_path(process: Process) -> str:
+    if not process.package:
+        return shutil.which(process.executable) or process.executable
+    try:
+        return str(Path(get_package_prefix(process.package), "lib", process.package, process.executable))
+    except PackageNotFoundError:
+        raise InputError(f"the ROS package {process.package} is missing; install ros-jazzy-{process.package.replace('_', '-')}") from None
+
+
+def _frame_the_world(problem: Problem, path: Path) -> None:
+    config = read_yaml(get_package_share_path("aia_bringup") / "rviz" / "mission.rviz")
+    x_min, y_min, x_max, y_max = problem.space.bounds.tolist()
+    view = config["Visualization Manager"]["Views"]["Current"]
+    view["Focal Point"] = {"X": (x_min + x_max) / 2, "Y": (y_min + y_max) / 2, "Z": 0}
+    view["Distance"] = 1.5 * max(x_max - x_min, y_max - y_min)
+    write_yaml(path, config)
+
+
+def prepare(options: Options) -> Mission:
+    overrides = parse_overrides([item for item in re.split(r"\s+(?=[\w.]+=)", options.set.strip()) if item])
+    overrides |= {} if options.seed is None else {"seed": options.seed}
+    parameter_files = [str(Path(options.params_file).absolute())] if options.params_file else []
+    for path in parameter_files:
+        read_yaml(Path(path))
+    scratch = Path(tempfile.mkdtemp(prefix="aia-"))
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    with announce_compilation():
+        scenario = with_truth(load_scenario(options.scenario, overrides))
+        problem = Problem(scenario)
+        (scratch / "briefing").mkdir()
+        out = claim_folder(Path(options.out) if options.out else None, Path(options.scenario).stem).absolute()
+        briefing = save_scenario(without_truth(scenario), scratch / "briefing")
+        files = Files(save_scenario(scenario, scratch), briefing, out, scratch / "mission.rviz")
+        _frame_the_world(problem, files.rviz)
+        processes = mission_graph(options, files, problem.names)
+        for process in processes:
+            executable_path(process)
+        rehearse(scenario)
+    return Mission(processes, {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}, parameter_files, out)

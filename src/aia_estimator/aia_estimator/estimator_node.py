@@ -1,0 +1,130 @@
+"""Fuses every robot's scans and publishes the shared belief."""
+
+from pathlib import Path
+from typing import Any
+
+from aia_msgs.msg import MissionStatus, RangeScan, RollCall
+
+from aia_core.estimation.estimator import Estimator
+from aia_core.messages import Scans
+from aia_core.warm_up import load_estimator
+from aia_estimator.journal import Journal
+from aia_ros import convert, topics
+from aia_ros.convert import SECOND, nanoseconds
+from aia_ros.node import AiaNode
+
+_AWAITED_FOR = 3  # exchanges for which a silent robot is still waited for
+
+
+class EstimatorNode(AiaNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("estimator", **options)
+        self._lockstep = self.setting("lockstep", False, "Wait for every scan on the simulator's roll call.")
+        self._deadline = self.setting("scan_deadline", 0.25, "Share of a step for which scans are waited for.")
+        journal = self.setting("journal", "", "File from which to resume after a restart. Empty: keep none.")
+        self._journal = Journal(Path(journal)) if journal else None
+        load_estimator(self.problem)
+        self._estimator = Estimator(self.problem)
+        self._status: MissionStatus | None = None
+        self._roll_call = RollCall(step=-1)
+        self._started: int | None = None
+        self._inbox: dict[tuple[int, int], tuple[int, Scans]] = {}  # by step and robot, with its stamp
+        self._fused: set[tuple[int, int]] = set()
+        self._latest = [-1] * len(self.problem.names)
+        self._publisher = self.advertise(topics.BELIEF)
+        self.listen(topics.STATUS, self._on_status)
+        self.listen_to_all(topics.SCAN, self._on_scan)
+        if self._lockstep:
+            self.listen(topics.ROLL_CALL, self._on_roll_call)
+        else:
+            self.every(min(0.05, self.step_time / 20), self._fuse_if_due)
+
+    def _on_status(self, status: MissionStatus) -> None:
+        if status.step < 0:
+            return
+        convert.require(status.step <= self.problem.settings.max_steps, f"there is no step {status.step}")
+        started = nanoseconds(status.started)
+        if self._started is None:
+            self._started = started
+            self._resume(started)
+        convert.require(started == self._started, "it is of another mission; restart the estimator")
+        if self._status is None or status.step >= self._status.step:
+            self._status = status
+            self._fuse_if_due()
+
+    def _resume(self, started: int) -> None:
+        exchanges = self._journal.replay(started) if self._journal else []
+        for _, batches in exchanges:
+            self._fuse(batches)
+        if exchanges:
+            self.get_logger().info(f"resumed at step {self._estimator.step}")
+            self._publish(exchanges[-1][0])
+
+    def _on_roll_call(self, roll_call: RollCall) -> None:
+        self._roll_call = roll_call
+        self._fuse_if_due()
+
+    def _on_scan(self, robot: int, message: RangeScan) -> None:
+        scan, stamp = convert.scan_from(message, robot, self.problem), nanoseconds(message.header.stamp)
+        if self._status is not None:
+            ahead = (self.now() - nanoseconds(self._status.header.stamp)) / (self.step_time * SECOND)
+            convert.require(scan.step <= self._status.step + 2 + max(ahead, 0), f"step {scan.step} has not come")
+        key = scan.step, robot
+        if key not in self._fused and stamp > self._inbox.get(key, (-1, None))[0]:
+            self._inbox[key] = stamp, scan
+            self._latest[robot] = max(self._latest[robot], scan.step)
+            self._fuse_if_due()
+
+    def _is_due(self) -> bool:
+        status = self._status
+        return status is not None and status.step > self._estimator.step and self.problem.is_exchange(status.step)
+
+    def _missing(self, status: MissionStatus) -> list[int]:
+        if self._lockstep:
+            expected = [robot for robot in self._roll_call.robots if 0 <= robot < len(self._latest)]
+        else:
+            oldest = status.step - _AWAITED_FOR * self.problem.period
+            expected = [robot for robot, step in enumerate(self._latest) if step >= oldest] or list(range(len(self._latest)))
+        stamp = nanoseconds(status.header.stamp)
+        return [robot for robot in expected if self._inbox.get((status.step, robot), (-1, None))[0] < stamp]
+
+    def waiting_on(self) -> list[str]:
+        if self._status is None:
+            return [topics.STATUS.name]
+        if not self._is_due():
+            return []
+        if self._lockstep and self._roll_call.step != self._status.step:
+            return [topics.ROLL_CALL.name]
+        return self.topics_of(topics.SCAN, self._missing(self._status))
+
+    def _fuse_if_due(self) -> None:
+        status = self._status
+        if status is None or self._started is None or not self._is_due():
+            return
+        stamp = nanoseconds(status.header.stamp)
+        if self.waiting_on() and (self._lockstep or self.now() < stamp + self._deadline * self.step_time * SECOND):
+            return
+        by_step: dict[int, list[Scans]] = {step: [] for step in range(self._estimator.step + 1, status.step + 1)}
+        for step, robot in [key for key in self._inbox if key[0] <= status.step]:
+            taken, scan = self._inbox.pop((step, robot))
+            is_current = self._started <= taken <= stamp and (step, robot) not in self._fused
+            # In simulation, what a lost robot had not handed in is lost with it.
+            if is_current and (not self._lockstep or robot in self._roll_call.robots):
+                by_step.setdefault(step, []).append(scan)
+        batches = [Scans.join(step, by_step[step]) for step in sorted(by_step)]
+        if self._journal:
+            self._journal.append(self._started, stamp, batches)
+        self._fuse(batches)
+        self._publish(stamp)
+
+    def _fuse(self, batches: list[Scans]) -> None:
+        for batch in batches:
+            self._estimator.fuse(batch)
+            for robot in batch.robots.tolist():
+                self._fused.add((batch.step, robot))
+                self._latest[robot] = max(self._latest[robot], batch.step)
+
+    def _publish(self, stamp: int) -> None:
+        estimator = self._estimator
+        self.figures = {"step": estimator.step, "ranges": int(estimator.filter.heard.sum())}
+        self._publisher.publish(convert.belief_message(estimator.belief(), self.problem, stamp, estimator.filter.calibration))

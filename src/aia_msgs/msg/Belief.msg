@@ -1,0 +1,22 @@
+# The shared estimate. Arrays are flat, in the scenario's order of landmarks and of robots.
+
+uint8 OPEN=0
+uint8 LOCALISED=1
+uint8 UNREACHABLE=2
+uint8 NOT_FOUND=3
+
+std_msgs/Header header  # the step's time; frame "map"
+int32 step
+string[] landmark_ids
+float64[] means         # x, y of each landmark [m]
+float64[] covariances   # xx, xy, yx, yy of each [m^2]
+float64[] foci          # x, y at which to look for each [m]
+uint8[] statuses
+bool[] wanted           # needs a robot
+bool[] ambiguous        # a ring or several modes, not an ellipse
+
+float64[] robot_poses   # x [m], y [m], heading [rad] of each robot when last heard
+int32[] robot_steps     # the step at which each was last heard; -1 if never
+
+string[] calibration_names  # what has been learnt of the radios, as in result.json
+float64[] calibration_values

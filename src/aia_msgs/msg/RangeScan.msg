@@ -1,0 +1,9 @@
+# What one robot heard at one step. An empty scan means "heard nothing", which is evidence:
+# a robot whose radio is not listening must publish no scan.
+
+std_msgs/Header header   # the step's time, copied from MissionStatus; frame "map"
+int32 step
+geometry_msgs/Pose pose  # where the robot was [m]
+string[] landmark_ids
+float64[] ranges         # slant range to each [m]
+float64[] offsets        # position sensors only, in place of ranges: dx, dy to each [m]

@@ -1,0 +1,6 @@
+# Where the simulated landmarks really are. For the run folder only.
+
+std_msgs/Header header  # frame "map"
+int32 step
+float64[] positions     # x, y of each landmark [m]
+int32 lower_bound       # [steps]

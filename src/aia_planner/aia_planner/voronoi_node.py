@@ -1,0 +1,57 @@
+"""Divides the landmarks by the scenario's strategy, and publishes each robot's assignment and the cells."""
+
+from typing import Any
+
+import numpy as np
+from aia_msgs import msg
+
+from aia_core.assignment.cells import cell_outlines
+from aia_core.assignment.dispatcher import Dispatcher
+from aia_core.warm_up import load_dispatcher
+from aia_ros import convert, drawing, topics
+from aia_ros.node import AiaNode
+
+
+class VoronoiNode(AiaNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("voronoi", **options)
+        load_dispatcher(self.problem)
+        self._dispatcher = Dispatcher(self.problem)
+        self._status = msg.MissionStatus(step=-1)
+        self._belief: msg.Belief | None = None
+        self._assigned_at = -1
+        self._assignments = self.advertise_to_all(topics.ASSIGNMENT)
+        self._cells = self.advertise(topics.CELLS)
+        self.listen(topics.STATUS, self._on_status)
+        self.listen(topics.BELIEF, self._on_belief)
+
+    def waiting_on(self) -> list[str]:
+        if self._belief is None:
+            return [topics.BELIEF.name]
+        return [topics.STATUS.name] if self._status.step < self._belief.step else []
+
+    def _on_status(self, status: msg.MissionStatus) -> None:
+        self._status = status
+        self._assign()
+
+    def _on_belief(self, message: msg.Belief) -> None:
+        convert.belief_from(message, self.problem)
+        self._belief = message
+        self._assign()
+
+    def _assign(self) -> None:
+        """Only for the current exchange, and only once: two sets of fences for one step need not agree."""
+        problem, message, step = self.problem, self._belief, self._status.step
+        if message is None or message.step != step - step % problem.period or message.step <= self._assigned_at:
+            return
+        belief, stamp = convert.belief_from(message, problem), convert.nanoseconds(message.header.stamp)
+        self._assigned_at = self.figures["step"] = belief.step
+        if belief.finished or belief.step >= problem.settings.max_steps:
+            return
+        absent = [robot for robot in self._status.absent if 0 <= robot < len(problem.names)]
+        for publisher, order in zip(self._assignments, self._dispatcher.orders(belief, absent), strict=True):
+            publisher.publish(convert.order_message(order, belief.step, stamp))
+        if self._cells.get_subscription_count():
+            bounds, heard = problem.space.bounds, belief.poses[belief.heard_at == belief.step, :2]
+            outlines = [np.vstack([cell, cell[:1]]) for cell in cell_outlines(heard, bounds)] if len(heard) else []
+            self._cells.publish(drawing.lines("cells", outlines, (bounds[2] - bounds[0]) / 800, (0.6, 0.6, 0.6)))

@@ -1,0 +1,1 @@
+"""What all aia nodes share: topics, QoS, message conversion and start-up."""

@@ -1,0 +1,190 @@
+"""Between the core's types and ROS messages. Whatever comes in is checked first."""
+
+import math
+from array import array
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from aia_msgs import msg
+from builtin_interfaces.msg import Duration, Time
+from geometry_msgs.msg import Quaternion, Transform, Vector3
+from std_msgs.msg import Header
+from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
+
+from aia_core import limits
+from aia_core.compiled import Floats
+from aia_core.messages import Belief, Order, Role, Scans, Status, snap_poses
+from aia_core.problem import Problem
+from aia_ros.topics import FRAME
+
+SECOND = 10**9
+
+
+class Malformed(ValueError):
+    """A message that cannot be right. The node drops it and goes on."""
+
+
+def require(condition: Any, cause: str) -> None:
+    if not condition:
+        raise Malformed(cause)
+
+
+def nanoseconds(stamp: Time | Duration) -> int:
+    return int(stamp.sec * SECOND + stamp.nanosec)
+
+
+def time_of(stamp: int) -> Time:
+    return Time(sec=stamp // SECOND, nanosec=stamp % SECOND)
+
+
+def duration_of(seconds: float) -> Duration:
+    whole, rest = divmod(round(seconds * SECOND), SECOND)
+    return Duration(sec=whole, nanosec=rest)
+
+
+def header(stamp: int) -> Header:
+    return Header(stamp=time_of(stamp), frame_id=FRAME)
+
+
+def flat(values: Any) -> array:
+    return array("d", np.asarray(values, float).tobytes())
+
+
+def table(values: Any, width: int, name: str, rows: int | None = None, most: float = 10 * limits.METRES) -> Floats:
+    numbers = np.array(values, float)
+    require(numbers.size % width == 0 and rows in (None, numbers.size // width), f"{name} has the wrong length")
+    require((np.abs(numbers) < most).all(), f"{name} is not finite")
+    return numbers.reshape(-1, width)
+
+
+def xyz(vector: Any) -> Floats:
+    return np.array([vector.x, vector.y, vector.z])
+
+
+def assign(vector: Any, values: Any) -> None:
+    vector.x, vector.y, vector.z = map(float, values)
+
+
+def yaw_quaternion(heading: float) -> Quaternion:
+    return Quaternion(z=math.sin(heading / 2), w=math.cos(heading / 2))
+
+
+def yaw_of(q: Quaternion) -> float:
+    return math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
+
+
+def planar(position: Any, orientation: Quaternion) -> Floats:
+    return snap_poses(table([position.x, position.y, yaw_of(orientation)], 3, "the pose")[0])
+
+
+def scan_message(scan: Scans, problem: Problem, stamp: int, height: float) -> msg.RangeScan:
+    message = msg.RangeScan(header=header(stamp), step=scan.step, landmark_ids=[problem.priors.ids[i] for i in scan.landmarks])
+    assign(message.pose.position, (*scan.poses[0, :2], height))
+    message.pose.orientation = yaw_quaternion(scan.poses[0, 2])
+    if problem.sensor.linear:
+        message.offsets = flat(scan.values)
+    else:
+        message.ranges = flat(scan.values[:, 0])
+    return message
+
+
+def scan_from(message: msg.RangeScan, robot: int, problem: Problem) -> Scans:
+    """Readings of landmarks that the scenario lacks are dropped, and so are repeats within the scan."""
+    require(0 <= message.step <= problem.settings.max_steps, f"there is no step {message.step}")
+    require(message.header.frame_id in (FRAME, ""), f"its frame is not '{FRAME}'")
+    count = len(message.landmark_ids)
+    if problem.sensor.linear:
+        values = table(message.offsets, 2, "offsets", count)
+    else:
+        values = np.column_stack([table(message.ranges, 1, "ranges", count), np.zeros(count)])
+        require((values > -problem.sensor.range).all(), "a range is negative")  # noise can dip just below zero
+    landmarks, rows = np.unique(np.array([problem.index_of.get(name, -1) for name in message.landmark_ids], np.int64), return_index=True)
+    known = landmarks >= 0
+    pose = planar(message.pose.position, message.pose.orientation)
+    bounds = problem.space.bounds
+    away = np.abs(pose[:2] - np.clip(pose[:2], bounds[:2], bounds[2:])).max()
+    require(away < (bounds[2:] - bounds[:2]).max(), "its pose is far outside the world")
+    return Scans(message.step, np.array([robot]), pose[None], np.array([0, known.sum()]), landmarks[known], values[rows[known]])
+
+
+def belief_message(belief: Belief, problem: Problem, stamp: int, calibration: Mapping[str, float]) -> msg.Belief:
+    return msg.Belief(
+        header=header(stamp),
+        step=belief.step,
+        landmark_ids=problem.priors.ids,
+        means=flat(belief.mean),
+        covariances=flat(belief.covariance),
+        foci=flat(belief.focus),
+        statuses=belief.status.tolist(),
+        wanted=belief.wanted.tolist(),
+        ambiguous=belief.ambiguous.tolist(),
+        robot_poses=flat(belief.poses),
+        robot_steps=belief.heard_at.tolist(),
+        calibration_names=list(calibration),
+        calibration_values=flat(list(calibration.values())),
+    )
+
+
+def belief_from(message: msg.Belief, problem: Problem) -> Belief:
+    count, team = len(problem.priors.ids), len(problem.names)
+    require(tuple(message.landmark_ids) == problem.priors.ids, "its landmarks are not this scenario's")
+    status, wanted, ambiguous = (table(values, 1, "a list of flags", count)[:, 0] for values in (message.statuses, message.wanted, message.ambiguous))
+    require(status.max() <= max(Status), "a status is unknown")
+    covariance = table(message.covariances, 4, "covariances", count, limits.METRES**2).reshape(-1, 2, 2)
+    require((covariance[:, 0, 0] > 0).all() and (np.linalg.det(covariance) > 0).all(), "a covariance is not positive definite")
+    return Belief(
+        message.step,
+        table(message.means, 2, "means", count),
+        covariance,
+        table(message.foci, 2, "foci", count),
+        status.astype(np.int64),
+        wanted > 0,
+        ambiguous > 0,
+        table(message.robot_poses, 3, "robot_poses", team),
+        table(message.robot_steps, 1, "robot_steps", team)[:, 0].astype(np.int64),
+    )
+
+
+def order_message(order: Order, step: int, stamp: int) -> msg.Assignment:
+    return msg.Assignment(
+        header=header(stamp),
+        step=step,
+        role=int(order.role),
+        targets=order.targets,
+        in_sequence=order.in_sequence,
+        station=flat(order.station or ()),
+        path=flat(order.path),
+        controls=order.controls,
+        fences=flat(order.fences),
+    )
+
+
+def role_from(value: int) -> Role:
+    require(value <= max(Role), f"there is no role {value}")
+    return Role(value)
+
+
+def order_from(message: msg.Assignment, landmarks: int, controls: int) -> Order:
+    require(all(0 <= target < landmarks for target in message.targets), "a target is unknown")
+    require(all(0 <= control < controls for control in message.controls), "a control is unknown")
+    station = table(message.station, 2, "station")
+    return Order(
+        role_from(message.role),
+        tuple(message.targets),
+        message.in_sequence,
+        (station[0, 0], station[0, 1]) if len(station) else None,
+        table(message.path, 2, "path"),
+        tuple(message.controls),
+        table(message.fences, 3, "fences"),
+    )
+
+
+def trajectory_point(position: Any, heading: float, seconds: float) -> MultiDOFJointTrajectoryPoint:
+    x, y, z = map(float, position)
+    transform = Transform(translation=Vector3(x=x, y=y, z=z), rotation=yaw_quaternion(heading))
+    return MultiDOFJointTrajectoryPoint(transforms=[transform], time_from_start=duration_of(seconds))
+
+
+def command_message(points: list[MultiDOFJointTrajectoryPoint], stamp: int) -> MultiDOFJointTrajectory:
+    return MultiDOFJointTrajectory(header=header(stamp), joint_names=["base_link"], points=points)

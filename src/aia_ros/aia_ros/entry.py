@@ -1,0 +1,59 @@
+"""Entry points of the node executables. This file imports little, so that Ctrl-C is quiet from the first moment."""
+
+import argparse
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+BAD_INPUT = 2
+
+
+def _on_signals(handler: Callable[..., Any]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, handler)
+
+
+def _run(target: str) -> int:
+    _on_signals(lambda *_: os._exit(0))
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+    from rclpy.utilities import remove_ros_args
+
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--robots", nargs="+", default=[None], help="run one node in each of these namespaces")
+    namespaces = parser.parse_args(remove_ros_args()[1:]).robots
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    # Local discovery seeks only the first 32 participants, so join before the slow imports, in launch order.
+    early = rclpy.create_node(f"_aia_{os.getpid()}", use_global_arguments=False, start_parameter_services=False)
+
+    from aia_core.errors import InputError
+
+    module, name = target.split(":")
+    try:
+        nodes = [getattr(import_module(module), name)(namespace=namespace) for namespace in namespaces]
+        early.destroy_node()
+        executor, stop = SingleThreadedExecutor(), threading.Event()
+        for node in nodes:
+            executor.add_node(node)
+        _on_signals(lambda *_: stop.set())
+        while not stop.is_set() and nodes[0].exit_status is None:
+            executor.spin_once(0.2)
+        for node in nodes:
+            node.close()
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    finally:
+        rclpy.try_shutdown()
+    return nodes[0].exit_status or 0
+
+
+def executable(target: str) -> Callable[[], int]:
+    """The `main` for the node class "module:Class"."""
+    return lambda: _run(target)

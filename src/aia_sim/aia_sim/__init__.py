@@ -1,0 +1,6 @@
+"""Simulated range sensors and vehicles."""
+
+from aia_ros.entry import executable
+
+sensors = executable("aia_sim.sensors_node:SensorsNode")
+ideal_vehicles = executable("aia_sim.ideal_node:IdealVehiclesNode")

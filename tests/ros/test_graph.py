@@ -1,0 +1,176 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import pytest
+from ros_support import SMALL, assert_equals_aia_run, graph, processes_marked, rows
+
+# isort: split
+from aia_msgs.msg import MissionStatus
+from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters
+from rclpy.qos import qos_profile_sensor_data
+
+from aia_bringup.graph import Process
+from aia_bringup.prepare import executable_path
+from aia_ros import topics
+from aia_sim.vehicles_node import CLOCK
+
+DEMO = executable_path(Process("aia_bringup", "demo"))
+MOBILE = "landmarks.items=[{mean:[3,3],motion:{input:[0.02,0],noise:0.005}},{mean:[5,2]},{mean:[2,6]}]".replace(":", ": ")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"set": "robots.count=4 landmarks.count=20 planner.strategy=voronoi", "seed": 3},
+        {"scenario": "door", "set": "robots.count=4 landmarks.count=5", "robots_per_process": 2},
+        {"set": f"robots.count=3 comms.period=4 {MOBILE} faults.dropout=0.1 faults.robot_loss=[{{robot: 1, step: 6}}]"},
+    ],
+    ids=["four processes", "bodies, grouped", "rare exchanges, mobile, faults"],
+)
+def test_paths_equal_aia_runs(tmp_path, arguments):
+    with graph(tmp_path, **arguments) as mission:
+        mission.supervisor.start_all()
+        assert mission.finish() == 0
+    assert_equals_aia_run(mission.out)
+    assert (mission.out / "report.html").exists()
+
+
+def test_nodes_started_in_reverse_order_say_what_they_wait_on(tmp_path):
+    with graph(tmp_path, set=SMALL) as mission:
+        reports = mission.collect(topics.DIAGNOSTICS)
+        expected = {"planner-robot_1": "/robot_1/scan", "voronoi": "/belief", "estimator": "/mission/status"}
+        for process in reversed(mission.mission.processes):
+            mission.supervisor.start(process)
+            if topic := expected.get(process.label):
+                name = process.executable
+                mission.until(lambda: any(name in r.status[0].name and topic in r.status[0].message for r in reports))  # noqa: B023
+        assert mission.finish() == 0
+    assert_equals_aia_run(mission.out)
+
+
+def test_parameters_reach_every_namespace_and_are_described(tmp_path):
+    file = tmp_path / "parameters.yaml"
+    file.write_text("/**/planner:\n  ros__parameters: {samples: 77}\n/mission:\n  ros__parameters: {patience: 9}\n")
+    settings = "robots.count=3 landmarks.count=2"
+    with graph(tmp_path, set=settings, robots_per_process=2, params_file=str(file), autostart=False) as mission:
+        mission.supervisor.start_all()
+        for robot in range(3):
+            reply = mission.call(f"/robot_{robot}/planner/get_parameters", GetParameters, names=["samples", "use_sim_time"])
+            assert (reply.values[0].integer_value, reply.values[1].bool_value) == (77, True)
+        assert mission.call("/mission/get_parameters", GetParameters, names=["patience"]).values[0].integer_value == 9
+        for node in ("/mission", "/estimator", "/voronoi", "/sensors", "/vehicles", "/robot_0/planner"):
+            names = set(mission.call(f"{node}/list_parameters", ListParameters).result.names) - {"use_sim_time"}
+            described = mission.call(f"{node}/describe_parameters", DescribeParameters, names=sorted(names))
+            assert all(descriptor.description for descriptor in described.descriptors)
+
+
+def test_start_pause_and_stop_and_nothing_moves_while_the_clock_is_paused(tmp_path):
+    with graph(tmp_path, set="robots.count=2", autostart=False, real_time_factor=20) as mission:
+        statuses, clock = mission.collect(topics.STATUS), mission.collect(CLOCK)
+        mission.supervisor.start_all()
+        mission.until(lambda: statuses and clock)
+        assert statuses[-1].state == MissionStatus.WAITING and not mission.call("/mission/pause").success
+        mission.until(lambda: mission.call("/mission/start").success)
+        mission.reach_step(3)
+        assert mission.call("/mission/pause").success
+        mission.idle(0.7)
+        step, now = statuses[-1].step, clock[-1].clock
+        beliefs, orders = mission.collect(topics.BELIEF), mission.collect(topics.ASSIGNMENT.of("robot_1"))
+        mission.idle(2.5)  # longer than a step, were any timer on the wall clock
+        assert (statuses[-1].step, statuses[-1].state, clock[-1].clock) == (step, MissionStatus.PAUSED, now)
+        assert [belief.step for belief in beliefs] == [order.step for order in orders] == [step]  # for late joiners
+        assert mission.call("/mission/start").success
+        mission.reach_step(step + 2)
+        assert mission.call("/mission/stop").success
+        assert mission.finish() == 3
+    assert json.loads((mission.out / "result.json").read_text())["interrupted"]
+
+
+def test_best_effort_odometry_is_heard(tmp_path):
+    with graph(tmp_path, set=SMALL, clock="wall") as mission:
+        mission.start("sensors")
+        scans = mission.collect(topics.SCAN.of("robot_0"))
+        mission.node.create_publisher(MissionStatus, topics.STATUS.name, topics.STATUS.qos()).publish(MissionStatus(step=0))
+        publisher, odometry = mission.node.create_publisher(Odometry, "/robot_0/odometry", qos_profile_sensor_data), Odometry()
+        odometry.pose.pose.position.x = odometry.pose.pose.position.y = 9.5
+        mission.until(lambda: publisher.publish(odometry) or scans)
+        assert (scans[0].pose.position.x, list(scans[0].ranges)) == (9.5, [])
+
+
+def test_on_the_wall_clock_a_late_robot_holds_and_the_others_go_on(tmp_path):
+    with graph(tmp_path, set="robots.count=2 landmarks.count=20 robots.step_time=0.25 robots.speed=0.8", clock="wall") as mission:
+        mission.supervisor.start_all()
+        statuses = mission.reach_step(3)
+        os.kill(mission.pid("planner-robot_1"), signal.SIGSTOP)
+        first, began = statuses[-1].step + 2, time.monotonic()
+        mission.reach_step(first + 8)
+        assert time.monotonic() - began > 8 * 0.25
+        assert list(statuses[-1].absent) == [1]
+        os.kill(mission.pid("planner-robot_1"), signal.SIGCONT)
+        mission.reach_step(first + 16)
+        mission.call("/mission/stop")
+        mission.finish()
+    poses = rows(mission.out / "poses.csv")
+    places = [[(row["x"], row["y"]) for row in poses if row["robot"] == f"robot_{robot}"] for robot in range(2)]
+    assert len(set(places[1][first : first + 8])) == 1 < len(set(places[0][first : first + 8]))
+    assert places[1][-1] != places[1][first]
+
+
+@pytest.mark.parametrize("when", ["Starting", "step 10"])
+def test_ctrl_c_leaves_no_process_and_no_traceback(tmp_path, when):
+    mark, log = f"aia-{tmp_path.name}-{os.getpid()}", tmp_path / "log.txt"
+    command = [DEMO, "set:=robots.count=2", f"out:={tmp_path / 'run'}", "real_time_factor:=30"]
+    with log.open("w") as output:
+        demo = subprocess.Popen(command, stdout=output, stderr=output, env=os.environ | {"MARK": mark}, start_new_session=True)
+        while when not in log.read_text() and demo.poll() is None:
+            time.sleep(0.05)
+        time.sleep(0.3)
+        os.killpg(demo.pid, signal.SIGINT)
+        assert demo.wait(40) == 130
+    assert "Traceback" not in log.read_text()
+    assert processes_marked(mark) == []
+    assert (tmp_path / "run" / "result.json").exists() == (when != "Starting")
+
+
+def test_a_bad_scenario_fails_before_any_node_starts(tmp_path):
+    done = subprocess.run([DEMO, "set:=robots.sped=1", f"out:={tmp_path / 'run'}"], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "robots.sped: unknown key; did you mean 'speed'?" in done.stderr
+    assert not (tmp_path / "run").exists()
+
+
+def test_only_the_sensors_and_the_run_folder_are_given_the_truth(tmp_path):
+    with graph(tmp_path, set=SMALL) as mission:
+        told = [p.executable for p in mission.mission.processes if "truth" in open(p.parameters["scenario"]).read()]  # noqa: SIM115
+    assert told == ["mission", "sensors"]
+    code = "import sys, aia_planner.planner_node, aia_estimator.estimator_node; print('aia_core.simulation' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_rviz_gets_every_topic_that_its_configuration_names(tmp_path):
+    import yaml
+    from ament_index_python import get_package_share_path
+    from PIL import Image
+
+    Image.new("L", (120, 110), 255).save(tmp_path / "floor.png")
+    (tmp_path / "floor.yaml").write_text("image: floor.png\nresolution: 0.1\norigin: [-1, -0.5, 0]\n")
+    config = yaml.safe_load((get_package_share_path("aia_bringup") / "rviz" / "mission.rviz").read_text())
+    displays = {item["Topic"]["Value"]: item["Class"] for item in config["Visualization Manager"]["Displays"] if "Topic" in item}
+    assert displays == {topic.name: f"rviz_default_plugins/{kind}" for topic, kind in ((topics.MAP, "Map"), (topics.MARKERS, "MarkerArray"), (topics.CELLS, "Marker"))}
+    with graph(tmp_path, set=f"robots.count=2 world.map={tmp_path / 'floor.yaml'}", real_time_factor=10) as mission:
+        grids, arrays, cells = (mission.collect(topic) for topic in (topics.MAP, topics.MARKERS, topics.CELLS))
+        mission.supervisor.start_all()
+        mission.supervisor.start(replace(mission.process("voronoi"), package="aia_bringup", executable="markers"))
+        drawn = {"robots", "sensor discs", "ellipses, open", "planned paths", "flown paths", "obstacles"}
+        mission.until(lambda: grids and cells and arrays and drawn <= {m.ns for m in arrays[-1].markers if m.points})
+    assert (grids[0].info.width, grids[0].info.origin.position.x) == (120, -1)
+    for marker in [*arrays[-1].markers, cells[-1]]:
+        assert marker.header.frame_id == config["Visualization Manager"]["Global Options"]["Fixed Frame"]
+        assert len(marker.colors) in (0, len(marker.points))
+        assert marker.type != marker.LINE_LIST or len(marker.points) % 2 == 0

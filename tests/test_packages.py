@@ -1,0 +1,25 @@
+import ast
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+SOURCE = Path(__file__).parent.parent / "src"
+ROSDEP_KEYS = {"PIL": "python3-pil", "mujoco": "python3-mujoco-pip", "rosbags": "python3-rosbags-pip"} | {
+    name: f"python3-{name}" for name in ("click", "matplotlib", "numba", "numpy", "pydantic", "rich", "scipy", "shapely", "yaml")
+}
+
+
+@pytest.mark.parametrize("package", sorted(path.parent.name for path in SOURCE.glob("*/setup.py")))
+def test_each_package_declares_what_it_imports(package):
+    imported = set()
+    for path in [*(SOURCE / package / package).rglob("*.py"), *(SOURCE / package).glob("launch/*.py")]:
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.partition(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                imported.add(node.module.partition(".")[0])
+    needed = {ROSDEP_KEYS.get(name, name) for name in imported - sys.stdlib_module_names - {package}}
+    declared = {item.text for item in ElementTree.parse(SOURCE / package / "package.xml").iter("exec_depend")}
+    assert needed - declared == set()
