@@ -44,7 +44,9 @@ class Graph:
 
     def collect(self, topic):
         heard = []
-        self.node.create_subscription(topic.type, topic.name, heard.append, replace(topic, depth=1000).qos(subscriber=True))
+        self.node.create_subscription(
+            topic.type, topic.name, heard.append, replace(topic, depth=1000).qos(subscriber=True)
+        )
         return heard
 
     def until(self, condition, seconds=90):

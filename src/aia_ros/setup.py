@@ -6,5 +6,9 @@ setup(
     name=NAME,
     version="0.1.0",
     packages=find_packages(),
-    data_files=[("share/ament_index/resource_index/packages", [f"resource/{NAME}"]), (f"share/{NAME}", ["package.xml"])],
+    package_data={NAME: ["*.xml"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+    ],
 )

@@ -6,6 +6,9 @@ setup(
     name=NAME,
     version="0.1.0",
     packages=find_packages(),
-    data_files=[("share/ament_index/resource_index/packages", [f"resource/{NAME}"]), (f"share/{NAME}", ["package.xml"])],
-    entry_points={"console_scripts": ['sensors = aia_sim:sensors', 'ideal_vehicles = aia_sim:ideal_vehicles']},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+    ],
+    entry_points={"console_scripts": ["sensors = aia_sim:sensors", "ideal_vehicles = aia_sim:ideal_vehicles"]},
 )

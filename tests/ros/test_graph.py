@@ -7,6 +7,7 @@ import time
 from dataclasses import replace
 
 import pytest
+
 from ros_support import SMALL, assert_equals_aia_run, graph, processes_marked, rows
 
 # isort: split
@@ -21,7 +22,9 @@ from aia_ros import topics
 from aia_sim.vehicles_node import CLOCK
 
 DEMO = executable_path(Process("aia_bringup", "demo"))
-MOBILE = "landmarks.items=[{mean:[3,3],motion:{input:[0.02,0],noise:0.005}},{mean:[5,2]},{mean:[2,6]}]".replace(":", ": ")
+MOBILE = "landmarks.items=[{mean:[3,3],motion:{input:[0.02,0],noise:0.005}},{mean:[5,2]},{mean:[2,6]}]".replace(
+    ":", ": "
+)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +64,9 @@ def test_parameters_reach_every_namespace_and_are_described(tmp_path):
     with graph(tmp_path, set=settings, robots_per_process=2, params_file=str(file), autostart=False) as mission:
         mission.supervisor.start_all()
         for robot in range(3):
-            reply = mission.call(f"/robot_{robot}/planner/get_parameters", GetParameters, names=["samples", "use_sim_time"])
+            reply = mission.call(
+                f"/robot_{robot}/planner/get_parameters", GetParameters, names=["samples", "use_sim_time"]
+            )
             assert (reply.values[0].integer_value, reply.values[1].bool_value) == (77, True)
         assert mission.call("/mission/get_parameters", GetParameters, names=["patience"]).values[0].integer_value == 9
         for node in ("/mission", "/estimator", "/voronoi", "/sensors", "/vehicles", "/robot_0/planner"):
@@ -96,15 +101,22 @@ def test_best_effort_odometry_is_heard(tmp_path):
     with graph(tmp_path, set=SMALL, clock="wall") as mission:
         mission.start("sensors")
         scans = mission.collect(topics.SCAN.of("robot_0"))
-        mission.node.create_publisher(MissionStatus, topics.STATUS.name, topics.STATUS.qos()).publish(MissionStatus(step=0))
-        publisher, odometry = mission.node.create_publisher(Odometry, "/robot_0/odometry", qos_profile_sensor_data), Odometry()
+        mission.node.create_publisher(MissionStatus, topics.STATUS.name, topics.STATUS.qos()).publish(
+            MissionStatus(step=0)
+        )
+        publisher, odometry = (
+            mission.node.create_publisher(Odometry, "/robot_0/odometry", qos_profile_sensor_data),
+            Odometry(),
+        )
         odometry.pose.pose.position.x = odometry.pose.pose.position.y = 9.5
         mission.until(lambda: publisher.publish(odometry) or scans)
         assert (scans[0].pose.position.x, list(scans[0].ranges)) == (9.5, [])
 
 
 def test_on_the_wall_clock_a_late_robot_holds_and_the_others_go_on(tmp_path):
-    with graph(tmp_path, set="robots.count=2 landmarks.count=20 robots.step_time=0.25 robots.speed=0.8", clock="wall") as mission:
+    with graph(
+        tmp_path, set="robots.count=2 landmarks.count=20 robots.step_time=0.25 robots.speed=0.8", clock="wall"
+    ) as mission:
         mission.supervisor.start_all()
         statuses = mission.reach_step(3)
         os.kill(mission.pid("planner-robot_1"), signal.SIGSTOP)
@@ -127,7 +139,9 @@ def test_ctrl_c_leaves_no_process_and_no_traceback(tmp_path, when):
     mark, log = f"aia-{tmp_path.name}-{os.getpid()}", tmp_path / "log.txt"
     command = [DEMO, "set:=robots.count=2", f"out:={tmp_path / 'run'}", "real_time_factor:=30"]
     with log.open("w") as output:
-        demo = subprocess.Popen(command, stdout=output, stderr=output, env=os.environ | {"MARK": mark}, start_new_session=True)
+        demo = subprocess.Popen(
+            command, stdout=output, stderr=output, env=os.environ | {"MARK": mark}, start_new_session=True
+        )
         while when not in log.read_text() and demo.poll() is None:
             time.sleep(0.05)
         time.sleep(0.3)
@@ -161,8 +175,13 @@ def test_rviz_gets_every_topic_that_its_configuration_names(tmp_path):
     Image.new("L", (120, 110), 255).save(tmp_path / "floor.png")
     (tmp_path / "floor.yaml").write_text("image: floor.png\nresolution: 0.1\norigin: [-1, -0.5, 0]\n")
     config = yaml.safe_load((get_package_share_path("aia_bringup") / "rviz" / "mission.rviz").read_text())
-    displays = {item["Topic"]["Value"]: item["Class"] for item in config["Visualization Manager"]["Displays"] if "Topic" in item}
-    assert displays == {topic.name: f"rviz_default_plugins/{kind}" for topic, kind in ((topics.MAP, "Map"), (topics.MARKERS, "MarkerArray"), (topics.CELLS, "Marker"))}
+    displays = {
+        item["Topic"]["Value"]: item["Class"] for item in config["Visualization Manager"]["Displays"] if "Topic" in item
+    }
+    assert displays == {
+        topic.name: f"rviz_default_plugins/{kind}"
+        for topic, kind in ((topics.MAP, "Map"), (topics.MARKERS, "MarkerArray"), (topics.CELLS, "Marker"))
+    }
     with graph(tmp_path, set=f"robots.count=2 world.map={tmp_path / 'floor.yaml'}", real_time_factor=10) as mission:
         grids, arrays, cells = (mission.collect(topic) for topic in (topics.MAP, topics.MARKERS, topics.CELLS))
         mission.supervisor.start_all()

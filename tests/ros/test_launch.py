@@ -4,6 +4,7 @@ import subprocess
 import time
 
 import pytest
+
 from ros_support import assert_equals_aia_run, launch_command, private_domain, processes_marked
 
 pytest.importorskip("launch_ros", reason="ros2 launch (launch_ros) is not installed")
@@ -13,7 +14,9 @@ pytest.importorskip("launch_ros", reason="ros2 launch (launch_ros) is not instal
 def test_ros2_launch_completes_and_ends_by_itself(tmp_path, robots, per_process):
     command = launch_command(set=f"robots.count={robots}", robots_per_process=per_process, out=tmp_path / "run")
     with private_domain() as domain:
-        done = subprocess.run(command, env=os.environ | {"ROS_DOMAIN_ID": str(domain)}, capture_output=True, text=True, timeout=400)
+        done = subprocess.run(
+            command, env=os.environ | {"ROS_DOMAIN_ID": str(domain)}, capture_output=True, text=True, timeout=400
+        )
     assert done.returncode == 0 and "100 of 100 landmarks" in done.stdout, done.stdout + done.stderr
     assert "Traceback" not in done.stdout + done.stderr
     assert_equals_aia_run(tmp_path / "run")

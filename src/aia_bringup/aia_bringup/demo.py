@@ -18,7 +18,9 @@ def main() -> int:
     from aia_core.errors import InputError
 
     try:
-        mission = prepare(Options.of({name: value for name, _, value in (item.partition(":=") for item in sys.argv[1:])}))
+        mission = prepare(
+            Options.of({name: value for name, _, value in (item.partition(":=") for item in sys.argv[1:])})
+        )
         stop = threading.Event()
         for number in numbers:
             signal.signal(number, lambda *_: stop.set())

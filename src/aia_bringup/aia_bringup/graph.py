@@ -7,7 +7,7 @@ from pathlib import Path
 
 from aia_bringup.options import Options
 
-Parameters = Mapping[str, bool | int | float | str]
+Parameters = Mapping[str, object]
 _MOST_PLANNER_PROCESSES = 30  # Fast DDS runs short of local ports somewhere below 60
 
 
@@ -50,13 +50,17 @@ def mission_graph(options: Options, files: Files, names: tuple[str, ...]) -> lis
     stepped = {"lockstep": lockstep}
     processes = [
         Process("aia_bringup", "mission", true | stepped | {"out": str(files.out), "autostart": options.autostart}),
-        Process("aia_estimator", "estimator", known | stepped | {"journal": str(files.out / "journal.jsonl")}, respawn=True),
+        Process(
+            "aia_estimator", "estimator", known | stepped | {"journal": str(files.out / "journal.jsonl")}, respawn=True
+        ),
         Process("aia_planner", "voronoi", known, respawn=True),
         Process("aia_sim", "sensors", true),
         Process("aia_sim", "ideal_vehicles", known | stepped | {"real_time_factor": options.pace}),
     ]
     if options.rviz:
         processes.append(Process("aia_bringup", "markers", known, respawn=True))
-        processes.append(Process("rviz2", "rviz2", {"use_sim_time": lockstep}, arguments=("-d", str(files.rviz)), optional=True))
+        processes.append(
+            Process("rviz2", "rviz2", {"use_sim_time": lockstep}, arguments=("-d", str(files.rviz)), optional=True)
+        )
     size = options.robots_per_process or math.ceil(len(names) / _MOST_PLANNER_PROCESSES)
     return processes + [Process("aia_planner", "planner", known, group, respawn=True) for group in groups(names, size)]

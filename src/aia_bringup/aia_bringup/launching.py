@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown, TimerAction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -10,6 +9,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from aia_bringup.graph import Process
 from aia_bringup.options import Options
 from aia_bringup.prepare import ROBOTS_DELAY, Mission, executable_path, prepare
+from launch import LaunchContext, LaunchDescription
 
 
 def _action(process: Process, mission: Mission) -> Any:
@@ -30,7 +30,13 @@ def _action(process: Process, mission: Mission) -> Any:
         return ExecuteProcess(cmd=[executable_path(process), *process.command_line], **common)
     values = {name: ParameterValue(value, value_type=type(value)) for name, value in process.parameters.items()}
     parameters = [values, *mission.parameter_files]
-    return Node(package=process.package, executable=process.executable, arguments=process.command_line, parameters=parameters, **common)
+    return Node(
+        package=process.package,
+        executable=process.executable,
+        arguments=process.command_line,
+        parameters=parameters,
+        **common,
+    )
 
 
 def describe(*names: str, **fixed: object) -> LaunchDescription:

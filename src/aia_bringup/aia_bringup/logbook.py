@@ -20,6 +20,7 @@ class Logbook:
         self._problem = problem
         self.scans: dict[int, dict[int, Scans]] = defaultdict(dict)  # by step, then robot
         self.roles: dict[int, dict[int, Role]] = defaultdict(dict)
+        self._expected: dict[int, dict[int, Floats]] = defaultdict(dict)  # for robots that then fall silent
         self.beliefs = {-1: problem.prior_belief()}
         self.truths: dict[int, Floats] = {}
         self._lower_bound: int | None = None
@@ -32,6 +33,12 @@ class Logbook:
     def add_scan(self, robot: int, message: msg.RangeScan) -> None:
         scan = convert.scan_from(message, robot, self._problem)
         self.scans[scan.step].setdefault(robot, scan)
+
+    def add_plan(self, robot: int, message: msg.Plan) -> None:
+        waypoints = convert.table(message.waypoints, 3, "waypoints")
+        convert.require(len(waypoints), "it has no waypoint")
+        self.roles[message.step][robot] = convert.role_from(message.role)
+        self._expected[message.step + 1][robot] = waypoints[0]
 
     def add_belief(self, message: msg.Belief) -> None:
         self.beliefs[message.step] = convert.belief_from(message, self._problem)
@@ -47,6 +54,8 @@ class Logbook:
         for step in range(last_step + 1):
             scans = Scans.join(step, list(self.scans[step].values()))
             poses, roles = poses.copy(), np.full(len(poses), Role.LOST)
+            for robot, waypoint in self._expected[step].items():
+                poses[robot] = waypoint
             poses[scans.robots] = scans.poses
             roles[scans.robots] = [self.roles[step].get(robot, Role.HOLD) for robot in scans.robots.tolist()]
             belief, truth = self.beliefs.get(step, belief), self.truths.get(step, truth)

@@ -45,7 +45,9 @@ _TRAIL = 300  # steps
 
 
 def _grid(occupancy: OccupancyMap) -> OccupancyGrid:
-    grid = OccupancyGrid(header=convert.header(0), data=array("b", np.where(occupancy.free, 0, 100).astype(np.int8).tobytes()))
+    grid = OccupancyGrid(
+        header=convert.header(0), data=array("b", np.where(occupancy.free, 0, 100).astype(np.int8).tobytes())
+    )
     grid.info.resolution = occupancy.resolution
     grid.info.height, grid.info.width = occupancy.free.shape
     convert.assign(grid.info.origin.position, (*occupancy.origin, 0))
@@ -116,7 +118,9 @@ class MarkersNode(AiaNode):
             landmarks,
             lines("sensor discs", discs, width / 2, ROLE_COLOURS[Role.HELP], alpha=0.4),
             lines("planned paths", self._planned.values(), width, ROLE_COLOURS[Role.HELP], height),
-            lines("flown paths", (np.array(trail) for trail in self._flown if trail), width, (0.8, 0.8, 0.8), height, 0.6),
+            lines(
+                "flown paths", (np.array(trail) for trail in self._flown if trail), width, (0.8, 0.8, 0.8), height, 0.6
+            ),
         ]
         for status, colour in STATUS_COLOURS.items():
             markers.append(lines(f"ellipses, {status.name.lower()}", outlines[belief.status == status], width, colour))

@@ -6,6 +6,8 @@ from typing import Any
 
 from aia_msgs import msg
 from aia_msgs.msg import MissionStatus
+from rclpy.clock import JumpThreshold
+from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
 from aia_bringup.logbook import Logbook
@@ -47,8 +49,13 @@ class MissionNode(AiaNode):
         self.listen_to_all(topics.PLAN, self._on_plan)
         for name, serve in (("start", self._start), ("pause", self._pause), ("stop", self._stop)):
             self.create_service(Trigger, f"/mission/{name}", serve)
-        self.every(0.004 if self._lockstep else 0.01, self._proceed)
+        self.every(0.05 if self._lockstep else 0.01, self._proceed)
         self.every(0.25, self._publish)  # a heartbeat, by which robots know that the station is there
+        if self._lockstep:  # the tick itself, not the next poll, calls the step
+            self._jump = self.get_clock().create_jump_callback(
+                JumpThreshold(min_forward=Duration(nanoseconds=1), min_backward=None, on_clock_change=False),
+                post_callback=lambda _: self._proceed(),
+            )
         self._publish()
 
     def _start(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -83,21 +90,25 @@ class MissionNode(AiaNode):
     def _on_belief(self, message: msg.Belief) -> None:
         if self._is_current(message):
             self._log.add_belief(message)
+            self._proceed()
 
     def _on_roll_call(self, message: msg.RollCall) -> None:
         self._roll_call = message
 
     def _on_plan(self, robot: int, message: msg.Plan) -> None:
         if self._is_current(message):
-            self._log.roles[message.step][robot] = convert.role_from(message.role)
+            self._log.add_plan(robot, message)
             self._planned_at[robot] = max(self._planned_at[robot], message.step)
+            self._proceed()
 
     def _not_up(self) -> list[str]:
         names = [topics.BELIEF.name, topics.CELLS.name]
         for topic in (topics.PLAN, topics.SCAN, topics.ODOMETRY):
             names += self.topics_of(topic, self._team)
         silent = [name for name in names if not self.count_publishers(name)]
-        return silent or [name for name in self.topics_of(topics.ASSIGNMENT, self._team) if not self.count_subscribers(name)]
+        return silent or [
+            name for name in self.topics_of(topics.ASSIGNMENT, self._team) if not self.count_subscribers(name)
+        ]
 
     def _is_over(self) -> bool:
         belief = self._log.belief
@@ -192,7 +203,13 @@ class MissionNode(AiaNode):
         if self._step < 0:
             return
         over, log = self._is_over(), self._log
-        last = log.belief.step if log.belief.finished else self._step if log.scans[self._step] or over else max(self._step - 1, 0)
+        last = (
+            log.belief.step
+            if log.belief.finished
+            else self._step
+            if log.scans[self._step] or over
+            else max(self._step - 1, 0)
+        )
         seconds = (self._ended or time.monotonic()) - self._began
         record = log.record(self.scenario_path, self._folder, last, seconds, interrupted=not over)
         write_run(record, self._folder, report=self._report)

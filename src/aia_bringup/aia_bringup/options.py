@@ -19,7 +19,9 @@ class Options(BaseModel):
     set: str = Field("", description="Scenario overrides, as in 'robots.count=5 planner.strategy=voronoi'.")
     rviz: bool = Field(False, description="Show the mission in RViz.")
     clock: Literal["sim", "wall"] = Field("sim", description="sim: simulated time. wall: real time, and nobody waits.")
-    real_time_factor: float | None = Field(None, ge=0, description="The fastest that simulated time may run. Default: no limit, or 5 with RViz.")
+    real_time_factor: float | None = Field(
+        None, ge=0, description="The fastest that simulated time may run. Default: no limit, or 5 with RViz."
+    )
     robots_per_process: int = Field(0, ge=0, description="Planners in one process. Default: 1 for up to 30 robots.")
     autostart: bool = Field(True, description="Start without a call to /mission/start.")
     params_file: str = Field("", description="A ROS parameter file for all nodes.")

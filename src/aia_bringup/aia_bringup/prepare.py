@@ -38,7 +38,9 @@ def executable_path(process: Process) -> str:
     try:
         return str(Path(get_package_prefix(process.package), "lib", process.package, process.executable))
     except PackageNotFoundError:
-        raise InputError(f"the ROS package {process.package} is missing; install ros-jazzy-{process.package.replace('_', '-')}") from None
+        raise InputError(
+            f"the ROS package {process.package} is missing; install ros-jazzy-{process.package.replace('_', '-')}"
+        ) from None
 
 
 def _frame_the_world(problem: Problem, path: Path) -> None:

@@ -52,7 +52,12 @@ class Supervisor:
             for path in self._mission.parameter_files:
                 command += ["--params-file", path]
         child = subprocess.Popen(
-            command, env=self._environment, stdin=subprocess.DEVNULL, stdout=self._output, stderr=self._output, start_new_session=True
+            command,
+            env=self._environment,
+            stdin=subprocess.DEVNULL,
+            stdout=self._output,
+            stderr=self._output,
+            start_new_session=True,
         )
         self.running[process.label] = process, child
 

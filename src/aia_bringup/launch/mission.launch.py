@@ -1,9 +1,8 @@
 """A whole mission on one computer."""
 
-from launch import LaunchDescription
-
 from aia_bringup.launching import describe
 from aia_bringup.options import Options
+from launch import LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:

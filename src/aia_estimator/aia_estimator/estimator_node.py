@@ -84,7 +84,9 @@ class EstimatorNode(AiaNode):
             expected = [robot for robot in self._roll_call.robots if 0 <= robot < len(self._latest)]
         else:
             oldest = status.step - _AWAITED_FOR * self.problem.period
-            expected = [robot for robot, step in enumerate(self._latest) if step >= oldest] or list(range(len(self._latest)))
+            expected = [robot for robot, step in enumerate(self._latest) if step >= oldest] or list(
+                range(len(self._latest))
+            )
         stamp = nanoseconds(status.header.stamp)
         return [robot for robot in expected if self._inbox.get((status.step, robot), (-1, None))[0] < stamp]
 
@@ -127,4 +129,6 @@ class EstimatorNode(AiaNode):
     def _publish(self, stamp: int) -> None:
         estimator = self._estimator
         self.figures = {"step": estimator.step, "ranges": int(estimator.filter.heard.sum())}
-        self._publisher.publish(convert.belief_message(estimator.belief(), self.problem, stamp, estimator.filter.calibration))
+        self._publisher.publish(
+            convert.belief_message(estimator.belief(), self.problem, stamp, estimator.filter.calibration)
+        )

@@ -33,7 +33,9 @@ class Journal:
         whole = content[: content.rfind(b"\n") + 1]  # a line cut short was never published
         try:
             entries = [json.loads(line) for line in whole.splitlines()]
-            exchanges = [(entry["stamp"], [*map(_batch, entry["scans"])]) for entry in entries if entry["started"] == started]
+            exchanges = [
+                (entry["stamp"], [*map(_batch, entry["scans"])]) for entry in entries if entry["started"] == started
+            ]
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{self._path}: not an estimator's journal") from None
         self._file.truncate(len(whole))

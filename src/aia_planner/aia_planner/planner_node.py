@@ -18,8 +18,12 @@ class PlannerNode(AiaNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("planner", **options)
         problem, self._robot = self.problem, self.robot
-        samples = self.setting("samples", problem.settings.planner.samples, "The tree's budget. Default: the scenario's.")
-        commands = self.setting("command_vehicle", True, "Send each waypoint to the vehicle. False if a trajectory node does.")
+        samples = self.setting(
+            "samples", problem.settings.planner.samples, "The tree's budget. Default: the scenario's."
+        )
+        commands = self.setting(
+            "command_vehicle", True, "Send each waypoint to the vehicle. False if a trajectory node does."
+        )
         self._controls = controls_for(problem)
         self._planner = Planner(problem, self._robot, self._controls, samples)
         load_planner(problem)
@@ -54,14 +58,24 @@ class PlannerNode(AiaNode):
             return [topics.SCAN.name] if self._planned_at < 0 else []
         stamp, scan = self._scan
         exchange = scan.step - scan.step % self.problem.period
-        if self._belief is None or self._belief[1].step != exchange or (scan.step == exchange and self._belief[0] != stamp):
+        if (
+            self._belief is None
+            or self._belief[1].step != exchange
+            or (scan.step == exchange and self._belief[0] != stamp)
+        ):
             return [topics.BELIEF.name]
         if self._belief[1].finished:
             return []
         return [] if self._order is not None and self._order[0] == self._belief[0] else [topics.ASSIGNMENT.name]
 
     def _plan(self) -> None:
-        if self._scan is None or self._belief is None or self._order is None or self.waiting_on() or self._belief[1].finished:
+        if (
+            self._scan is None
+            or self._belief is None
+            or self._order is None
+            or self.waiting_on()
+            or self._belief[1].finished
+        ):
             return
         (stamp, scan), (briefing, belief) = self._scan, self._belief
         if briefing != self._briefed_at:
@@ -75,7 +89,9 @@ class PlannerNode(AiaNode):
         waypoints = snap_poses(plan.waypoints)
         if self._commands:
             position = *waypoints[0, :2], self.problem.sensor.altitude
-            self._commands.publish(convert.command_message([convert.trajectory_point(position, waypoints[0, 2], self.step_time)], stamp))
+            self._commands.publish(
+                convert.command_message([convert.trajectory_point(position, waypoints[0, 2], self.step_time)], stamp)
+            )
         message = msg.Plan(header=convert.header(stamp), step=scan.step, role=int(plan.role))
         message.target = self.problem.priors.ids[plan.target] if plan.target >= 0 else ""
         message.start, message.waypoints = convert.flat(scan.poses[0]), convert.flat(waypoints)

@@ -79,7 +79,9 @@ def planar(position: Any, orientation: Quaternion) -> Floats:
 
 
 def scan_message(scan: Scans, problem: Problem, stamp: int, height: float) -> msg.RangeScan:
-    message = msg.RangeScan(header=header(stamp), step=scan.step, landmark_ids=[problem.priors.ids[i] for i in scan.landmarks])
+    message = msg.RangeScan(
+        header=header(stamp), step=scan.step, landmark_ids=[problem.priors.ids[i] for i in scan.landmarks]
+    )
     assign(message.pose.position, (*scan.poses[0, :2], height))
     message.pose.orientation = yaw_quaternion(scan.poses[0, 2])
     if problem.sensor.linear:
@@ -99,13 +101,17 @@ def scan_from(message: msg.RangeScan, robot: int, problem: Problem) -> Scans:
     else:
         values = np.column_stack([table(message.ranges, 1, "ranges", count), np.zeros(count)])
         require((values > -problem.sensor.range).all(), "a range is negative")  # noise can dip just below zero
-    landmarks, rows = np.unique(np.array([problem.index_of.get(name, -1) for name in message.landmark_ids], np.int64), return_index=True)
+    landmarks, rows = np.unique(
+        np.array([problem.index_of.get(name, -1) for name in message.landmark_ids], np.int64), return_index=True
+    )
     known = landmarks >= 0
     pose = planar(message.pose.position, message.pose.orientation)
     bounds = problem.space.bounds
     away = np.abs(pose[:2] - np.clip(pose[:2], bounds[:2], bounds[2:])).max()
     require(away < (bounds[2:] - bounds[:2]).max(), "its pose is far outside the world")
-    return Scans(message.step, np.array([robot]), pose[None], np.array([0, known.sum()]), landmarks[known], values[rows[known]])
+    return Scans(
+        message.step, np.array([robot]), pose[None], np.array([0, known.sum()]), landmarks[known], values[rows[known]]
+    )
 
 
 def belief_message(belief: Belief, problem: Problem, stamp: int, calibration: Mapping[str, float]) -> msg.Belief:
@@ -129,10 +135,16 @@ def belief_message(belief: Belief, problem: Problem, stamp: int, calibration: Ma
 def belief_from(message: msg.Belief, problem: Problem) -> Belief:
     count, team = len(problem.priors.ids), len(problem.names)
     require(tuple(message.landmark_ids) == problem.priors.ids, "its landmarks are not this scenario's")
-    status, wanted, ambiguous = (table(values, 1, "a list of flags", count)[:, 0] for values in (message.statuses, message.wanted, message.ambiguous))
+    status, wanted, ambiguous = (
+        table(values, 1, "a list of flags", count)[:, 0]
+        for values in (message.statuses, message.wanted, message.ambiguous)
+    )
     require(status.max() <= max(Status), "a status is unknown")
     covariance = table(message.covariances, 4, "covariances", count, limits.METRES**2).reshape(-1, 2, 2)
-    require((covariance[:, 0, 0] > 0).all() and (np.linalg.det(covariance) > 0).all(), "a covariance is not positive definite")
+    require(
+        (covariance[:, 0, 0] > 0).all() and (np.linalg.det(covariance) > 0).all(),
+        "a covariance is not positive definite",
+    )
     return Belief(
         message.step,
         table(message.means, 2, "means", count),

@@ -1,6 +1,7 @@
 """Entry points of the node executables. This file imports little, so that Ctrl-C is quiet from the first moment."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -20,6 +21,7 @@ def _on_signals(handler: Callable[..., Any]) -> None:
 def _run(target: str) -> int:
     _on_signals(lambda *_: os._exit(0))
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("FASTRTPS_DEFAULT_PROFILES_FILE", os.path.join(os.path.dirname(__file__), "fastdds.xml"))
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
@@ -41,9 +43,10 @@ def _run(target: str) -> int:
         executor, stop = SingleThreadedExecutor(), threading.Event()
         for node in nodes:
             executor.add_node(node)
+        gc.freeze()  # numba's many objects would otherwise be scanned in mid-step
         _on_signals(lambda *_: stop.set())
         while not stop.is_set() and nodes[0].exit_status is None:
-            executor.spin_once(0.2)
+            executor.spin_once(0.5)
         for node in nodes:
             node.close()
     except InputError as error:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.node import Node
 
 from aia_core.errors import InputError
@@ -18,6 +19,8 @@ from aia_ros.convert import Malformed
 from aia_ros.topics import Topic
 
 Value = TypeVar("Value", bool, int, float, str)
+# Default event handlers would double what the executor polls at each spin.
+_NO_EVENTS: dict[str, Any] = {"use_default_callbacks": False}
 _SAY_AFTER = 5.0  # seconds of waiting, and again each time that has tripled
 
 
@@ -47,7 +50,9 @@ class AiaNode(Node):
         value = self.declare_parameter(name, default, descriptor).value
         kind = type(default)
         if type(value) is not kind and (type(value), kind) != (int, float):
-            raise InputError(f"{self.get_name()}: the parameter '{name}' must be of type {kind.__name__}, not {value!r}")
+            raise InputError(
+                f"{self.get_name()}: the parameter '{name}' must be of type {kind.__name__}, not {value!r}"
+            )
         return kind(value)
 
     @property
@@ -66,7 +71,9 @@ class AiaNode(Node):
         self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def advertise(self, topic: Topic) -> Any:
-        return self.create_publisher(topic.type, topic.name, topic.qos())
+        return self.create_publisher(
+            topic.type, topic.name, topic.qos(), event_callbacks=PublisherEventCallbacks(**_NO_EVENTS)
+        )
 
     def listen(self, topic: Topic, callback: Callable[..., None], *context: Any) -> None:
         def guarded(message: Any) -> None:
@@ -76,7 +83,13 @@ class AiaNode(Node):
                 self._rejected += 1
                 self.get_logger().warning(f"ignored a message on {topic.name}: {error}", throttle_duration_sec=5)
 
-        self.create_subscription(topic.type, topic.name, guarded, topic.qos(subscriber=True))
+        self.create_subscription(
+            topic.type,
+            topic.name,
+            guarded,
+            topic.qos(subscriber=True),
+            event_callbacks=SubscriptionEventCallbacks(**_NO_EVENTS),
+        )
 
     def listen_to_all(self, topic: Topic, callback: Callable[[int, Any], None]) -> None:
         for robot, name in enumerate(self.problem.names):
@@ -108,9 +121,13 @@ class AiaNode(Node):
             if now - since > say_at:
                 self._awaited = key, since, 3 * say_at
                 self.get_logger().info(text)
-        values = [KeyValue(key=key, value=str(value)) for key, value in (self.figures | {"rejected": self._rejected}).items()]
+        values = [
+            KeyValue(key=key, value=str(value)) for key, value in (self.figures | {"rejected": self._rejected}).items()
+        ]
         level = DiagnosticStatus.OK if text == "ok" else DiagnosticStatus.WARN
-        status = DiagnosticStatus(level=level, name=self.get_fully_qualified_name(), message=text, hardware_id="aia", values=values)
+        status = DiagnosticStatus(
+            level=level, name=self.get_fully_qualified_name(), message=text, hardware_id="aia", values=values
+        )
         report = DiagnosticArray(status=[status])
         report.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(report)

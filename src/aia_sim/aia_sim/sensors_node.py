@@ -37,7 +37,11 @@ class SensorsNode(AiaNode):
         truth, header = self._truth, convert.header(self._stamp)
         truth.advance_to(self._step)
         alive = truth.alive(self._step).tolist()
-        self._truths.publish(msg.Truth(header=header, step=self._step, positions=convert.flat(truth.points), lower_bound=truth.lower_bound))
+        self._truths.publish(
+            msg.Truth(
+                header=header, step=self._step, positions=convert.flat(truth.points), lower_bound=truth.lower_bound
+            )
+        )
         self._roll_call.publish(msg.RollCall(header=header, step=self._step, robots=alive))
         self._due = set(alive)
         for robot in alive:
@@ -55,6 +59,8 @@ class SensorsNode(AiaNode):
             return
         pose = odometry.pose.pose
         height = convert.table([pose.position.z], 1, "the height")[0]
-        scan = self._truth.sense(self._step, np.array([robot]), convert.planar(pose.position, pose.orientation)[None], height)
+        scan = self._truth.sense(
+            self._step, np.array([robot]), convert.planar(pose.position, pose.orientation)[None], height
+        )
         self._due.discard(robot)
         self._scans[robot].publish(convert.scan_message(scan, self.problem, self._stamp, height[0]))

@@ -67,7 +67,9 @@ class VehiclesNode(AiaNode):
         if nanoseconds(status.clock_limit) <= self.time:
             return [topics.STATUS.name] if status.state == MissionStatus.WAITING else []
         stamp, stamps = nanoseconds(status.header.stamp), self._commanded_at
-        return self.topics_of(topics.COMMAND, [j for j in status.commanded if 0 <= j < len(stamps) and stamps[j] < stamp])
+        return self.topics_of(
+            topics.COMMAND, [j for j in status.commanded if 0 <= j < len(stamps) and stamps[j] < stamp]
+        )
 
     def _run(self) -> None:
         limit = nanoseconds(self._status.clock_limit)
