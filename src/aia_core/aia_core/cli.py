@@ -115,6 +115,51 @@ def run(
             return _conclude(record, folder, not no_report, gif)
 
 
+@aia.command()
+@click.argument("names", nargs=-1, metavar="[EXPERIMENT]...")
+@click.option("--list", "listing", is_flag=True, help="Describe the experiments and stop.")
+@click.option("--seeds", type=click.IntRange(1, 10_000), default=10, show_default=True, help="Runs of each case.")
+@click.option(
+    "--first-seed", type=click.IntRange(0, 2**62), default=0, metavar="N", help="The first seed [default: 0]."
+)
+@click.option("--jobs", type=click.IntRange(1, 256), help="Processes [default: one for each core].")
+@_out
+@_set
+@_overwrite
+def bench(
+    names: tuple[str, ...],
+    listing: bool,
+    seeds: int,
+    first_seed: int,
+    jobs: int | None,
+    out: Path | None,
+    settings: tuple[str, ...],
+    overwrite: bool,
+) -> int:
+    """Run experiments over many seeds, and write a CSV file, a table and a plot for each.
+
+    With no EXPERIMENT, all are run. Ctrl-C keeps the runs that are done.
+    """
+    from aia_core.bench.experiments import choose
+
+    experiments = choose(names)
+    if listing:
+        click.echo("\n".join(f"{experiment.name:<13}{experiment.title}" for experiment in experiments))
+        return 0
+
+    from aia_core.bench.campaign import Campaign
+    from aia_core.scenario.parse import parse_overrides
+
+    campaign = Campaign(experiments, range(first_seed, first_seed + seeds), parse_overrides(settings))
+    folder = campaign.claim_folder(out, overwrite)
+    campaign.compile()
+    with _deferred_interrupt() as interrupt:
+        for table in campaign.run(folder, jobs, interrupt):
+            click.echo(table)
+    click.echo(f"{'interrupted; any finished runs are in' if interrupt.is_set() else 'written to'} {folder}")
+    return INTERRUPTED if interrupt.is_set() else 0
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an id need not fit the terminal's encoding

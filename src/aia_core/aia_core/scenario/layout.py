@@ -9,11 +9,12 @@ from scipy.spatial import cKDTree
 from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.randomness import Purpose, generator
-from aia_core.scenario.schema import LandmarkItem, LandmarksSection, RobotsSection, Scenario
+from aia_core.scenario.schema import LandmarkItem, LandmarksSection, MobileSection, Motion, RobotsSection, Scenario
 from aia_core.world.space import Space
 
 DEFAULT_SIGMA = 0.2
 _BATCHES = 60
+_DRIFT_STEPS = 100  # for which a drawn heading keeps a landmark in its region
 
 
 def _region(region: list[float] | None, space: Space) -> tuple[Floats, Floats]:
@@ -85,13 +86,38 @@ def _draw_means(scenario: Scenario, space: Space, count: int) -> Floats:
     raise InputError("landmarks.region: holds no free space that the robots can reach")
 
 
+def _draw_motions(scenario: Scenario, space: Space, means: Floats, mobile: MobileSection) -> list[Motion]:
+    """Steady drifts for the first landmarks, each on a heading that keeps it in the region."""
+    random = generator(scenario.seed, Purpose.MEANS, 1)
+    low, high = _region(scenario.landmarks.region, space)
+    motions = []
+    for index, mean in enumerate(means[: mobile.count]):
+        headings = random.uniform(-math.pi, math.pi, 1000)
+        drifts = (mobile.speed * np.column_stack([np.cos(headings), np.sin(headings)])).round(9)
+        ends = mean + _DRIFT_STEPS * drifts
+        drifts = drifts[((low <= ends) & (ends <= high)).all(1)]
+        if not len(drifts):
+            raise InputError(
+                f"landmarks.mobile.speed: takes landmark {index} out of the region within {_DRIFT_STEPS} steps; "
+                "lower it or widen landmarks.region"
+            )
+        motions.append(Motion(input=drifts[0].tolist(), noise=mobile.noise))
+    return motions
+
+
+def _draw_landmarks(scenario: Scenario, space: Space) -> list[LandmarkItem]:
+    means, mobile = _draw_means(scenario, space, scenario.landmarks.count or 0), scenario.landmarks.mobile
+    motions = dict(enumerate(_draw_motions(scenario, space, means, mobile))) if mobile else {}
+    return [LandmarkItem(mean=mean, motion=motions.get(index)) for index, mean in enumerate(means.tolist())]
+
+
 def spell_out_landmarks(scenario: Scenario, space: Space | None) -> LandmarksSection:
     landmarks = scenario.landmarks
     items = landmarks.items
     if items is None:
         if space is None:
             raise InputError("landmarks: give items or file, so that the ids match the log's")
-        items = [LandmarkItem(mean=mean) for mean in _draw_means(scenario, space, landmarks.count or 0).tolist()]
+        items = _draw_landmarks(scenario, space)
     spelt = []
     for index, item in enumerate(items):
         sigma = None if item.covariance else item.sigma or landmarks.sigma or DEFAULT_SIGMA

@@ -23,8 +23,8 @@ VERSION = 1
 _REPLACES = {
     "robots.starts": ("count", "region"),
     "robots.count": ("starts",),
-    "landmarks.items": ("file", "count", "region"),
-    "landmarks.file": ("items", "count", "region"),
+    "landmarks.items": ("file", "count", "region", "mobile"),
+    "landmarks.file": ("items", "count", "region", "mobile"),
     "landmarks.count": ("items", "file"),
     "landmarks.threshold": ("accuracy",),
     "landmarks.accuracy": ("threshold",),

@@ -141,6 +141,12 @@ class LandmarkItem(Section):
         return self
 
 
+class MobileSection(Section):
+    count: Annotated[Whole, Field(ge=0, le=limits.LANDMARKS)]
+    speed: Length = 0.0
+    noise: Length = 0.0
+
+
 class LandmarksSection(Section):
     threshold: Annotated[Number, Field(gt=0)] | None = None
     accuracy: Annotated[Positive, Field(le=100)] | None = None
@@ -148,6 +154,7 @@ class LandmarksSection(Section):
     file: str | None = None
     count: Annotated[Whole, Field(ge=1, le=limits.LANDMARKS)] | None = None
     region: Box | None = None
+    mobile: MobileSection | None = None
     sigma: Positive | None = None
 
     @model_validator(mode="after")
@@ -158,6 +165,8 @@ class LandmarksSection(Section):
             raise ValueError("give items, file or count")
         if self.region is not None and self.count is None:
             raise ValueError("region goes with count")
+        if self.mobile is not None and self.count is None:
+            raise ValueError("mobile goes with count; give a listed landmark its own motion")
         return self
 
     @property

@@ -1,0 +1,124 @@
+"""Compares `team` with Stone Soup's sensor managers on the same missions. README.md says how they are set up."""
+
+import importlib.util
+import time
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import click
+import numpy as np
+
+from aia_core.bench.referee import is_lawful
+from aia_core.bench.table import figure_columns, markdown
+from aia_core.bench.trial import Result, warm_up
+from aia_core.errors import InputError
+from aia_core.estimation.estimator import Estimator
+from aia_core.messages import Role
+from aia_core.mission import simulate
+from aia_core.output.record import Record
+from aia_core.output.recorder import Recorder
+from aia_core.output.summary import Summary
+from aia_core.problem import Problem
+from aia_core.scenario.schema import Scenario
+from aia_core.scenario.store import load_scenario
+from aia_core.simulation.truth import Truth, with_truth
+
+if TYPE_CHECKING:
+    from soup_team import Tuning
+
+MANAGERS = "greedy", "greedy-numpy", "mcts", "mcts-numpy"
+
+
+def simulate_peer(scenario: Scenario, manager: str, tuning: "Tuning", most_seconds: float) -> Record:
+    """Our mission loop and its clock, with a manager in place of the strategy and the planners."""
+    from soup_team import SoupTeam
+
+    scenario = with_truth(scenario)
+    truth, problem, recorder = Truth(scenario), Problem(scenario), Recorder(scenario, manager)
+    np.random.seed(scenario.seed % 2**32)  # the tree search draws from the global generator
+    began = time.perf_counter()
+    estimator, team = Estimator(problem), SoupTeam(problem, manager, tuning)
+    poses, robots = problem.starts.copy(), np.arange(len(problem.starts))
+    for step in range(scenario.max_steps + 1):
+        scans = truth.sense(step, robots, poses)
+        recorder.add_scans(scans)
+        estimator.fuse(scans)
+        belief = estimator.belief()
+        recorder.add_frame(step, poses, np.full(len(robots), Role.GATHER), belief, truth.points)
+        if belief.finished or step == scenario.max_steps or time.perf_counter() - began > most_seconds:
+            break
+        poses = team.step(belief, poses)
+    seconds = time.perf_counter() - began
+    return recorder.finish(belief, seconds, estimator.filter.calibration, truth.lower_bound, not belief.finished)
+
+
+def _result(name: str, record: Record) -> Result:
+    summary = Summary.of(record)
+    click.echo(f"seed {record.scenario.seed}, {name}: {summary.steps} steps in {record.seconds:.1f} s", err=True)
+    return Result(
+        "", name, record.scenario.seed, len(record.robots), summary.landmarks, summary.steps, summary.lower_bound,
+        summary.localised, summary.inside_95 or 0, summary.rmse, is_lawful(record), record.seconds, None,
+    )  # fmt: skip
+
+
+def _table(results: dict[str, list[Result]]) -> str:
+    pace = [sum(run.seconds for run in runs) / sum(run.steps + 1 for run in runs) for runs in results.values()]
+    counts = [f"{sum(r.localised for r in runs)}/{sum(r.landmarks for r in runs)}" for runs in results.values()]
+    return markdown(
+        {"planner": list(results), "landmarks": counts}
+        | figure_columns(list(results.values()))
+        | {"step time / team's": [f"{seconds / pace[0]:.1f}" for seconds in pace]}
+    )
+
+
+_COUNT, _AMOUNT = click.IntRange(1), click.FloatRange(0, min_open=True)
+
+
+@click.command(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.option("--scenario", "name", type=click.Choice(["benchmark", "short_range"]), default="benchmark")
+@click.option("--robots", type=_COUNT, default=10, help="N.")
+@click.option("--landmarks", type=_COUNT, default=100, help="M.")
+@click.option("--seeds", type=_COUNT, default=1, help="Missions for each planner.")
+@click.option("--first-seed", type=click.IntRange(0), default=0)
+@click.option("--manager", "managers", type=click.Choice(MANAGERS), multiple=True, default=MANAGERS, help="Repeatable.")
+@click.option("--max-steps", type=_COUNT, default=400, help="Cap on each mission.")
+@click.option("--max-seconds", type=_AMOUNT, default=300.0, help="Cap on each of a manager's missions.")
+@click.option("--tracks", type=_COUNT, default=4, help="Nearest open landmarks that a robot weighs.")
+@click.option("--worth", type=_AMOUNT, default=0.003, help="Fall in uncertainty, in m², worth a stride to the goal.")
+@click.option("--iterations", type=_COUNT, default=40, help="Of the tree search, for each robot and step.")
+def main(
+    name: str,
+    robots: int,
+    landmarks: int,
+    seeds: int,
+    first_seed: int,
+    managers: tuple[str, ...],
+    max_steps: int,
+    max_seconds: float,
+    tracks: int,
+    worth: float,
+    iterations: int,
+) -> None:
+    """Run `team` and Stone Soup's managers on the same missions, one after another, and print a table."""
+    if importlib.util.find_spec("stonesoup") is None:
+        raise click.ClickException("Stone Soup is not installed: pip install '.[peer]'")
+    from soup_team import Tuning
+
+    tuning = Tuning(tracks, worth, iterations)
+    size = {"robots.count": robots, "landmarks.count": landmarks, "max_steps": max_steps, "planner.strategy": "team"}
+    try:
+        scenarios = [load_scenario(name, size | {"seed": seed}) for seed in range(first_seed, first_seed + seeds)]
+    except InputError as error:
+        raise click.UsageError(str(error)) from None
+    results: dict[str, list[Result]] = {planner: [] for planner in ("team", *managers)}
+    warm_up(scenarios[0])
+    simulate_peer(scenarios[0].model_copy(update={"max_steps": 1}), "greedy", replace(tuning, tracks=1), max_seconds)
+    for scenario in scenarios:
+        for planner, runs in results.items():
+            record = simulate(scenario) if planner == "team" else simulate_peer(scenario, planner, tuning, max_seconds)
+            runs.append(_result(planner, record))
+    click.echo(_table(results))
+
+
+if __name__ == "__main__":
+    main()

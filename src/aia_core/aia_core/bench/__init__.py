@@ -1,0 +1,1 @@
+"""Experiments over many seeds: `aia bench`."""

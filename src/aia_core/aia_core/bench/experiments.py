@@ -1,0 +1,163 @@
+"""The experiments, as data: the paper's first, then ours."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from aia_core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Case:
+    """A row of a table. A plot sets the series of one group side by side."""
+
+    group: str
+    series: str
+    scenario: str
+    overrides: Mapping[str, Any]
+    paper: int | None = None  # the paper's F, on layouts that it does not give
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    title: str
+    axis: str  # what the groups differ in
+    cases: Sequence[Case]
+    panels: Sequence[str] = ("steps", "ratio")  # the figures to plot
+    most_seeds: int | None = None
+    alone: bool = False  # each run has a fresh process and no rival, and its peak memory is taken
+
+
+def _case(group: str, strategy: str, keys: Mapping[str, Any], paper: int | None = None, on: str = "benchmark") -> Case:
+    return Case(group, strategy, on, {**keys, "planner.strategy": strategy}, paper)
+
+
+def _both(group: str, keys: Mapping[str, Any], paper: int | None = None, on: str = "benchmark") -> list[Case]:
+    return [_case(group, "voronoi", keys, paper, on), _case(group, "team", keys, on=on)]
+
+
+def _size(robots: int, landmarks: int = 100) -> dict[str, Any]:
+    return {"robots.count": robots, "landmarks.count": landmarks}
+
+
+def _spread(robots: int, landmarks: int) -> dict[str, Any]:
+    """Starts and landmarks uniform in one square, with 200 landmarks to each 64 square metres."""
+    side = round(8 * (landmarks / 200) ** 0.5, 3)
+    region = [1, 1, side + 1, side + 1]
+    boxes = {"world.bounds": [0, 0, side + 2, side + 2], "robots.region": region, "landmarks.region": region}
+    return _size(robots, landmarks) | boxes
+
+
+def _scalability() -> list[Case]:
+    paper = {
+        (10, 10): 38, (20, 10): 34, (50, 10): 32, (100, 10): 30,
+        (10, 100): 82, (20, 100): 70, (50, 100): 63, (100, 100): 60, (300, 100): 58,
+        (20, 200): None, (50, 200): None, (100, 200): 68, (300, 200): 58,
+    }  # fmt: skip
+    cases = []
+    for (robots, landmarks), steps in paper.items():
+        group, keys = f"{robots}/{landmarks}", _size(robots, landmarks)
+        cases += _both(group, keys, steps) if steps else [_case(group, "team", keys)]
+    return cases
+
+
+def _online() -> list[Case]:
+    """The paper only pictures its deployments, so these three are our reading of them."""
+    deployments: list[tuple[str, dict[str, Any], int, int]] = [
+        ("corner", {"robots.count": 5}, 782, 141),
+        ("middle row", {"robots.starts": [[x, 5] for x in (1, 3, 5, 7, 9)]}, 190, 137),
+        ("bottom row", {"robots.starts": [[x, 0.1] for x in (1, 3, 5, 7, 9)]}, 210, 146),
+    ]
+    return [
+        case
+        for group, keys, offline, online in deployments
+        for case in (_case(group, "offline", keys, offline), *_both(group, keys, online))
+    ]
+
+
+_ANYWHERE = {"robots.region": [0.1, 0.1, 9.9, 9.9]}
+_FAULTS: dict[str, dict[str, Any]] = {
+    "outliers": {"faults.outliers": 0.1},
+    "dropout": {"faults.dropout": 0.2},
+    "losses": {"faults.robot_loss": [{"robot": robot, "step": 5 * (robot + 1)} for robot in range(7)]},
+}
+_ALL_FAULTS = {key: value for keys in _FAULTS.values() for key, value in keys.items()}
+
+EXPERIMENTS = (
+    Experiment("scalability", "N robots start in a corner and localise M landmarks", "N/M", _scalability()),
+    Experiment(
+        "uniform",
+        "Starts spread over the world, M=100",
+        "N",
+        [*_both("20", _size(20) | _ANYWHERE, 35), *_both("100", _size(100) | _ANYWHERE, 15)],
+    ),
+    Experiment("online", "Online against offline assignment, N=5, M=100", "deployment", _online()),
+    Experiment(
+        "period",
+        "Steps between exchanges, N=50, M=100",
+        "period",
+        [
+            case
+            for period, steps in {1: 63, 2: 70, 10: 125, 15: 150}.items()
+            for case in _both(str(period), _size(50) | {"comms.period": period}, steps)
+        ],
+    ),
+    Experiment("mobile", "8 of 100 landmarks drift", "N", _both("20", {}, on="mobile"), ("steps", "inside")),
+    Experiment(
+        "estimators",
+        "The EKF against the whole posterior, N=10, M=100",
+        "range",
+        [
+            Case(group, method, scenario, {"estimator.method": method})
+            for group, scenario in (("2 m", "benchmark"), ("0.4 m", "short_range"))
+            for method in ("ekf", "bayes")
+        ],
+        ("steps", "localised", "inside", "rmse"),
+    ),
+    Experiment(
+        "strategies",
+        "Every strategy, M=100",
+        "N",
+        [_case("10", strategy, {}) for strategy in ("team", "voronoi", "offline", "central", "greedy")],
+        ("steps", "step_ms"),
+    ),
+    Experiment(
+        "short_range",
+        "A 0.4 m sensor, M=100",
+        "N",
+        [_case(str(robots), "team", _size(robots), on="short_range") for robots in (10, 50)],
+    ),
+    Experiment(
+        "door",
+        "Robots of radius 0.15 m pass a 1 m door to 30 landmarks",
+        "N",
+        [_case("12", "team", {}, on="door")],
+        ("steps", "inside"),
+    ),
+    Experiment(
+        "faults",
+        "10 % outliers, 20 % dropout and 7 robots lost at steps 5 to 35, N=20, M=100",
+        "faults",
+        [_case(group, "team", _size(20) | keys) for group, keys in {"none": {}, **_FAULTS, "all": _ALL_FAULTS}.items()],
+        ("steps", "inside"),
+    ),
+    Experiment(
+        "scale",
+        "Ten times the robots and landmarks, spread at the same density",
+        "N/M",
+        [_case(f"{n}/{m}", "team", _spread(n, m)) for n, m in ((300, 200), (3000, 2000))],
+        ("step_ms", "peak_mib"),
+        most_seeds=2,
+        alone=True,
+    ),
+)
+
+
+def choose(names: Sequence[str]) -> list[Experiment]:
+    """The named experiments, or all of them if none is named."""
+    known = {experiment.name: experiment for experiment in EXPERIMENTS}
+    for name in names:
+        if name not in known:
+            raise InputError(f"{name}: no such experiment; the names are {', '.join(known)}")
+    return [known[name] for name in dict.fromkeys(names or known)]

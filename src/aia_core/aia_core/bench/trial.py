@@ -1,0 +1,83 @@
+"""One run of one case, and what is measured of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from aia_core.bench.experiments import Case
+from aia_core.bench.referee import is_lawful
+from aia_core.mission import simulate
+from aia_core.output.summary import Summary
+from aia_core.scenario.schema import Scenario
+from aia_core.scenario.store import load_scenario
+from aia_core.simulation.rehearsal import rehearse
+
+_rehearsed: set[str] = set()
+
+
+@dataclass(frozen=True)
+class Result:
+    """A row of the CSV file."""
+
+    group: str
+    series: str
+    seed: int
+    robots: int
+    landmarks: int
+    steps: int
+    lower_bound: int | None
+    localised: int
+    inside_95: int
+    rmse: float | None
+    lawful: bool
+    seconds: float
+    peak_mib: float | None
+
+
+@dataclass(frozen=True)
+class Trial:
+    case: Case
+    seed: int
+    overrides: Mapping[str, Any]
+    take_memory: bool = False
+
+    def scenario(self) -> Scenario:
+        return load_scenario(self.case.scenario, {**self.case.overrides, **self.overrides, "seed": self.seed})
+
+
+def warm_up(scenario: Scenario) -> None:
+    """Compile or load the loops that a scenario needs, once in a process, so that its time leaves them out."""
+    mobile = any(item.motion for item in scenario.landmarks.items or ())
+    relayed = scenario.comms.period > 1
+    kind = repr((scenario.planner, scenario.estimator, mobile, relayed))
+    if kind in _rehearsed:
+        return
+    _rehearsed.add(kind)
+    rehearse(scenario)
+    # The rehearsal has neither open ground, drift nor rare exchanges.
+    tiny = {"robots.count": 3, "landmarks.count": 4, "landmarks.mobile.count": int(mobile), "max_steps": 20}
+    nearby = {"landmarks.region": [1, 1, 2, 2], "landmarks.mobile.speed": 0.001, "comms.period": 1 + relayed}
+    settings = {"planner": scenario.planner, "estimator": scenario.estimator}
+    simulate(load_scenario("mobile", tiny | nearby).model_copy(update=settings))
+
+
+def _peak_mib() -> float | None:
+    """This process's largest resident size, on Linux. `getrusage` would count its parent's too."""
+    try:
+        lines = Path("/proc/self/status").read_text(encoding="utf-8", errors="replace").splitlines()
+    except OSError:
+        return None
+    return next((round(int(line.split()[1]) / 1024, 1) for line in lines if line.startswith("VmHWM:")), None)
+
+
+def perform(trial: Trial) -> Result:
+    scenario = trial.scenario()
+    warm_up(scenario)
+    record = simulate(scenario)
+    summary, peak = Summary.of(record), _peak_mib() if trial.take_memory else None
+    return Result(
+        trial.case.group, trial.case.series, trial.seed, len(record.robots), summary.landmarks, summary.steps,
+        summary.lower_bound, summary.localised, summary.inside_95 or 0, summary.rmse, is_lawful(record),
+        round(record.seconds, 4), peak,
+    )  # fmt: skip

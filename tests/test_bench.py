@@ -1,0 +1,120 @@
+"""`aia bench`, and the drifting landmarks that its mobile experiment draws."""
+
+import csv
+import multiprocessing
+import signal
+import statistics
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from aia_core import cli
+from aia_core.bench import campaign
+from aia_core.bench.experiments import EXPERIMENTS
+from aia_core.bench.referee import is_lawful
+from aia_core.bench.trial import Trial
+from aia_core.errors import InputError
+from aia_core.mission import simulate
+from support import scenario
+
+
+@pytest.fixture
+def bench(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(arguments):
+        monkeypatch.setattr(sys, "argv", ["aia", "bench", "--out", "out", *arguments.split()])
+        with pytest.raises(SystemExit) as ending:
+            cli.main()
+        return ending.value.code
+
+    return run
+
+
+def rows_of(path):
+    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+
+
+def test_every_case_loads_and_has_its_own_row(bench, capsys):
+    assert bench("--list") == 0
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == [each.name for each in EXPERIMENTS]
+    for experiment in EXPERIMENTS:
+        assert len({(case.group, case.series) for case in experiment.cases}) == len(experiment.cases)
+        assert all(Trial(case, 3, {}).scenario().seed == 3 for case in experiment.cases)
+
+
+def test_the_files_agree_with_a_mission_run_alone(bench, tmp_path, capsys):
+    assert bench("mobile --seeds 2 --first-seed 4 --jobs 2 --set robots.count=2 --set landmarks.count=1") == 0
+    rows = rows_of(tmp_path / "out/mobile.csv")
+    assert [(row["series"], row["seed"]) for row in rows] == [(s, k) for s in ("voronoi", "team") for k in "45"]
+    steps = [len(simulate(scenario("mobile", robots__count=2, landmarks__count=1, seed=k)).frames) - 1 for k in (4, 5)]
+    assert [int(row["steps"]) for row in rows[2:]] == steps
+    table = (tmp_path / "out/mobile.md").read_text(encoding="utf-8")
+    assert f"{statistics.mean(steps):.1f} ± {statistics.stdev(steps):.1f}" in table
+    assert table in capsys.readouterr().out
+    with Image.open(tmp_path / "out/mobile.png") as plot:
+        assert np.asarray(plot).std() > 10
+
+
+def test_ctrl_c_keeps_the_finished_runs(bench, tmp_path, monkeypatch):
+    results_of = campaign.results_of
+
+    def interrupted(*arguments):
+        for result in results_of(*arguments):
+            yield result
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(campaign, "results_of", interrupted)
+    assert bench("short_range door --seeds 500 --jobs 1 --set landmarks.count=2") == 130
+    kept = len(rows_of(tmp_path / "out/short_range.csv"))
+    assert f"Stopped after {kept} of 1000 runs" in (tmp_path / "out/short_range.md").read_text(encoding="utf-8")
+    assert not (tmp_path / "out/door.csv").exists()
+    assert not multiprocessing.active_children()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("dor", "no such experiment"),
+        ("door --seeds 0", "--seeds"),
+        ("door --set robots.cont=3", "did you mean 'count'"),
+        ("door --set seed=1", "--first-seed"),
+        ("period --set comms.period=3", "varies this key"),
+        ("door", "already holds door.md"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(bench, tmp_path, capsys, arguments, cause):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/door.md").write_text("mine")
+    assert bench(arguments) == 2
+    assert cause in capsys.readouterr().err
+    assert [path.read_text() for path in (tmp_path / "out").iterdir()] == ["mine"]
+
+
+@pytest.mark.parametrize(
+    ("to", "lawful"), [((3.7, 1.2), True), ((3.7, 0.7), False), ((3.85, 1), False), ((3.5, 1), False)]
+)
+def test_the_referee_sees_speed_walls_and_bodies(to, lawful):
+    record = simulate(scenario("door", robots__starts=[[3.7, 1], [3.3, 1]], landmarks__count=1, max_steps=0))
+    first = record.frames[0]
+    second = replace(first, poses=np.array([[*to, 0], first.poses[1]]))
+    assert is_lawful(replace(record, frames=[first, second])) == lawful
+
+
+def test_drifting_landmarks_stay_in_the_region():
+    for seed in range(5):
+        items = scenario("mobile", seed=seed).landmarks.items
+        assert [item.mean for item in items] == [item.mean for item in scenario(seed=seed).landmarks.items]
+        means, drifts = np.array([[item.mean, item.motion.input] for item in items if item.motion]).swapaxes(0, 1)
+        assert np.hypot(*drifts.T) == pytest.approx([0.02] * 8)
+        assert np.abs(means + 100 * drifts - 5).max() <= 4
+
+
+def test_mobile_gives_way_to_other_overrides():
+    assert [item.motion.noise for item in scenario("mobile", landmarks__count=3).landmarks.items] == [0.005] * 3
+    assert scenario("mobile", landmarks__items=[{"mean": [5, 5]}]).landmarks.items[0].motion is None
+    with pytest.raises(InputError, match="landmarks.mobile.speed"):
+        scenario("mobile", landmarks__mobile__speed=1)
