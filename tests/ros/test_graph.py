@@ -163,7 +163,8 @@ def test_only_the_sensors_and_the_run_folder_are_given_the_truth(tmp_path):
     with graph(tmp_path, set=SMALL) as mission:
         told = [p.executable for p in mission.mission.processes if "truth" in open(p.parameters["scenario"]).read()]  # noqa: SIM115
     assert told == ["mission", "sensors"]
-    code = "import sys, aia_planner.planner_node, aia_estimator.estimator_node; print('aia_core.simulation' in sys.modules)"
+    code = "import sys, aia_planner.planner_node, aia_estimator.estimator_node\n"
+    code += "print('aia_core.simulation' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 
 

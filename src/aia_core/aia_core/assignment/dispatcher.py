@@ -30,7 +30,10 @@ def _checked(strategy: Strategy, situation: Situation) -> dict[int, Order]:
 def _each_to_the_nearest(situation: Situation) -> dict[int, Order]:
     """No coordination at all."""
     nearest = situation.landmarks[situation.distances().argsort(axis=1, kind="stable")[:, :8]]
-    return {robot: Order(Role.GATHER, tuple(row)) for robot, row in zip(situation.robots.tolist(), nearest.tolist(), strict=True)}
+    return {
+        robot: Order(Role.GATHER, tuple(row))
+        for robot, row in zip(situation.robots.tolist(), nearest.tolist(), strict=True)
+    }
 
 
 class Dispatcher:
@@ -47,8 +50,8 @@ class Dispatcher:
         active = belief.heard_at == belief.step
         active[list(absent)] = False
         situation = Situation(
-            belief.step, np.flatnonzero(active), np.flatnonzero(belief.wanted), belief.poses[:, :2].copy(), belief.poses[:, 2].copy(),
-            belief.focus.copy(), belief.covariance.copy(), self._problem.geodesics.distances,
+            belief.step, np.flatnonzero(active), np.flatnonzero(belief.wanted), belief.poses[:, :2].copy(),
+            belief.poses[:, 2].copy(), belief.focus.copy(), belief.covariance.copy(), self._problem.geodesics.distances,
         )  # fmt: skip
         given = self._assign(situation, belief) if active.any() and belief.wanted.any() else {}
         orders = [given.get(robot) or Order(Role.HOLD if awake else Role.LOST) for robot, awake in enumerate(active)]

@@ -11,7 +11,7 @@ from aia_core.compiled import Floats, Ints, kernel
 from aia_core.randomness import below, uniform
 
 NEXT, PREVIOUS, OWNER = range(3)
-_CUT_OFF = 1e5  # stands for an infinite leg, in steps
+CUT_OFF = 1e5  # stands for an infinite leg, in steps
 
 
 @kernel
@@ -20,14 +20,14 @@ def leg(points: Floats, table: Floats, stop: float, a: int, b: int) -> float:
     if b < 0:
         return 0.0
     if len(table):
-        return min(table[a, b], _CUT_OFF) + stop
+        return min(table[a, b], CUT_OFF) + stop
     return math.sqrt((points[a, 0] - points[b, 0]) ** 2 + (points[a, 1] - points[b, 1]) ** 2) + stop
 
 
 @kernel
 def _pain(length: float, pace: float, thrift: float) -> float:
     """A steep power stands in for the maximum, and also shortens the second longest route."""
-    return (length / pace) ** 6 + thrift * length / pace
+    return (length / pace) ** 8 + thrift * length / pace
 
 
 @kernel
@@ -37,7 +37,11 @@ def _move(links: Ints, lengths: Floats, points: Floats, table: Floats, stop: flo
     before = after if inserting else links[node, PREVIOUS]
     following = links[before, NEXT] if inserting else links[node, NEXT]
     robot = links[before, OWNER]
-    detour = leg(points, table, stop, before, node) + leg(points, table, stop, node, following) - leg(points, table, stop, before, following)
+    detour = (
+        leg(points, table, stop, before, node)
+        + leg(points, table, stop, node, following)
+        - leg(points, table, stop, before, following)
+    )
     lengths[robot] += detour if inserting else -detour
     links[before, NEXT] = node if inserting else following
     if following >= 0:
@@ -48,7 +52,15 @@ def _move(links: Ints, lengths: Floats, points: Floats, table: Floats, stop: flo
 
 @kernel
 def _cheapest(
-    links: Ints, lengths: Floats, points: Floats, table: Floats, stop: float, near: Ints, node: int, pace: float, thrift: float
+    links: Ints,
+    lengths: Floats,
+    points: Floats,
+    table: Floats,
+    stop: float,
+    near: Ints,
+    node: int,
+    pace: float,
+    thrift: float,
 ) -> tuple[int, float]:
     """The node behind which `node` hurts least, among its neighbours and their predecessors."""
     best, least = -1, np.inf
@@ -58,7 +70,11 @@ def _cheapest(
             before = links[other, PREVIOUS] if side else other
             if before >= 0:
                 following = links[before, NEXT]
-                detour = leg(points, table, stop, before, node) + leg(points, table, stop, node, following) - leg(points, table, stop, before, following)
+                detour = (
+                    leg(points, table, stop, before, node)
+                    + leg(points, table, stop, node, following)
+                    - leg(points, table, stop, before, following)
+                )
                 rise = _pain(lengths[robot] + detour, pace, thrift) - _pain(lengths[robot], pace, thrift)
                 if rise < least:
                     best, least = before, rise
@@ -76,12 +92,14 @@ def improve(
     thrift: float,
     rounds: int,
     heat: float,
+    margin: float,
     random: Ints,
 ) -> tuple[Ints, Floats]:
     """Repair and improve routes. Returns the links, and the step at which each landmark will be done.
 
     `start` lists (landmark, node it follows) from the last solution, in route order. A row of `near`
-    has a landmark's nearest landmarks, itself among them, and then its nearest robots.
+    has a landmark's nearest landmarks, itself among them, and then its nearest robots. `heat` lets the
+    search climb out of a poor start; `margin` is the gain below which robots are not turned round.
     """
     count = len(near)
     links, lengths = np.full((len(points), 3), -1), np.zeros(len(points))
@@ -91,10 +109,18 @@ def improve(
         _move(links, lengths, points, table, stop, start[k, 0], start[k, 1])
     for node in range(count):
         if links[node, OWNER] < 0:
-            _move(links, lengths, points, table, stop, node, _cheapest(links, lengths, points, table, stop, near, node, pace, thrift)[0])
+            _move(
+                links,
+                lengths,
+                points,
+                table,
+                stop,
+                node,
+                _cheapest(links, lengths, points, table, stop, near, node, pace, thrift)[0],
+            )
 
     removed, anchors, order = np.full(64, -1), np.full(64, -1), np.full(64, -1)
-    out = np.int64(-1)
+    out = -count  # not a literal, for which numba would compile `_move` again
     for turn in range(rounds):
         centre, wanted, size, change = below(random, count), 2 + below(random, 11), 0, 0.0
         whole_tail = uniform(random) < 0.15
@@ -118,7 +144,7 @@ def improve(
             after, rise = _cheapest(links, lengths, points, table, stop, near, order[k], pace, thrift)
             _move(links, lengths, points, table, stop, order[k], after)
             change += rise
-        if change > -1e-9 - heat * (1 - turn / rounds) ** 2 * math.log(1 - uniform(random)):
+        if change > -margin - heat * (1 - turn / rounds) ** 2 * math.log(1 - uniform(random)):
             for k in range(size):
                 _move(links, lengths, points, table, stop, removed[k], out)
             for k in range(size - 1, -1, -1):
@@ -140,7 +166,7 @@ def recruit(points: Floats, table: Floats, idle: Ints, done_at: Floats, reach: f
     helps, due = np.full(len(idle), -1), done_at.copy()
     left = len(idle)
     while left:
-        landmark = due.argmax()
+        landmark = int(due.argmax())
         if due[landmark] < 0:
             break
         best, soonest = -1, np.inf
@@ -149,7 +175,7 @@ def recruit(points: Floats, table: Floats, idle: Ints, done_at: Floats, reach: f
                 arrival = leg(points, table, -reach, idle[k], landmark)
                 if arrival < soonest:
                     best, soonest = k, arrival
-        if soonest >= min(due[landmark], _CUT_OFF / 2):
+        if soonest >= min(due[landmark], CUT_OFF / 2):
             due[landmark] = -1
             continue
         helps[best] = landmark

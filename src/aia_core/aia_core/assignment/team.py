@@ -1,12 +1,10 @@
 """The default strategy: balanced routes, repaired at each exchange, with spare robots where the mission ends last."""
 
-import math
-import os
-
 import numpy as np
 from scipy.spatial import cKDTree
 
-from aia_core.assignment.routes import NEXT, improve, recruit
+from aia_core.assignment.formation import fan_out, ride_edge
+from aia_core.assignment.routes import CUT_OFF, NEXT, improve, recruit
 from aia_core.assignment.situation import Situation
 from aia_core.compiled import Floats, Ints
 from aia_core.messages import Order, Role
@@ -14,14 +12,11 @@ from aia_core.problem import Problem
 from aia_core.randomness import Purpose, stream
 
 _NEAR_LANDMARKS, _NEAR_ROBOTS = 14, 24
-_STOP = float(os.environ.get("STOP", 0.5))
-_THRIFT = float(os.environ.get("THRIFT", 1))
-_GAIN = float(os.environ.get("GAIN", 0.15))
-_FAN = float(os.environ.get("FAN", 0.6))
-_ROUNDS = float(os.environ.get("ROUNDS", 3))
-_AHEAD = float(os.environ.get("AHEAD", 0.5))
-_PACE = float(os.environ.get("PACE", 1))
-_HEAT = float(os.environ.get("HEAT", 0.05))
+_STOP = 1.5  # steps spent at a landmark
+_THRIFT = 0.2  # weight of the routes' total length, which frees robots to help
+_HELP_GAIN = 0.1  # share of a landmark's remaining time that one helper saves
+_FIRST_ROUNDS, _REPAIR_ROUNDS = 100, 5  # for each landmark
+_HEAT, _MARGIN = 0.3, 1.5
 
 
 def _nearest(points: Floats, table: Floats, count: int) -> Ints:
@@ -37,9 +32,15 @@ def _nearest(points: Floats, table: Floats, count: int) -> Ints:
 
 
 class Team:
+    """Inside, nodes are the landmarks and then the robots, and lengths are in steps."""
+
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._routes: dict[int, list[int]] = {}
+        self._longest = 0.0
+        estimator = problem.settings.estimator
+        sharp_edge = estimator.method == "bayes" and not estimator.range_fade
+        self._rides_edge = sharp_edge and problem.period == 1 and problem.reach > 5 * problem.stride
 
     def assign(self, situation: Situation) -> dict[int, Order]:
         problem, robots = self._problem, situation.robots
@@ -48,24 +49,17 @@ class Team:
             landmarks = landmarks[np.isfinite(situation.distances()).any(0)]
             if not len(landmarks):
                 return {}
-        count = len(landmarks)
+        count, names = len(landmarks), landmarks.tolist()
         places = np.vstack([situation.estimates[landmarks], situation.positions[robots]])
         points = places / problem.stride
-        if problem.settings.robots.model == "diff_drive":  # turning round takes time, so count from a little ahead
-            points[count:] += _AHEAD * np.column_stack([np.cos(situation.headings), np.sin(situation.headings)])[robots]
         if not problem.space.is_open:
             table = problem.geodesics.distances(places, places[:count]) / problem.stride
+        elif problem.settings.robots.model == "diff_drive":  # turning round takes time, so count from just ahead
+            points[count:] += 0.5 * np.column_stack([np.cos(situation.headings), np.sin(situation.headings)])[robots]
         near = _nearest(points, table, count)
-        first_robot = near[:, min(_NEAR_LANDMARKS, count)]
-        soonest = table[first_robot, np.arange(count)] if len(table) else np.hypot(*(points[first_robot] - points[:count]).T)
-        start = self._warm_start(landmarks, robots)
-        cold = len(start) < count / 2
-        rounds = int(count * (60 if cold else _ROUNDS * min(problem.period, 10)))
-        random = stream(problem.seed, int(Purpose.ROUTES), 0, situation.step)
-        pace = _PACE * (float(soonest.max()) + _STOP + 1)
-        links, done_at = improve(points, table, near, start, _STOP, pace, _THRIFT, rounds, _HEAT * cold, random)
+        links, done_at = self._solve(points, table, near, self._warm_start(landmarks, robots), situation.step)
 
-        following, names = links[:, NEXT].tolist(), landmarks.tolist()
+        following = links[:, NEXT].tolist()
         self._routes = {}
         for row, robot in enumerate(robots.tolist()):
             node = following[count + row]
@@ -73,36 +67,57 @@ class Team:
                 self._routes.setdefault(robot, []).append(names[node])
                 node = following[node]
         orders = {robot: Order(Role.GATHER, tuple(route), in_sequence=True) for robot, route in self._routes.items()}
+
         idle = count + np.flatnonzero(links[count:, NEXT] < 0)
-        helps = recruit(points, table, idle, done_at, problem.reach / problem.stride, _GAIN)
+        helps = recruit(points, table, idle, done_at, problem.reach / problem.stride, _HELP_GAIN)
         for target in np.unique(helps[helps >= 0]).tolist():
-            helpers = idle[helps == target]
-            stations = self._fan_out(places[helpers], places[target])
             # Between exchanges a helper that finishes goes on to the neighbours.
-            others = near[target, : min(_NEAR_LANDMARKS, count, problem.period // 3 + 1)]
-            targets = tuple(dict.fromkeys([names[target], *landmarks[others].tolist()]))
-            for robot, station in zip(robots[helpers - count].tolist(), stations, strict=True):
-                orders[robot] = Order(Role.HELP, targets, in_sequence=True, station=station)
+            others = landmarks[near[target, : min(_NEAR_LANDMARKS, count, problem.period // 3 + 1)]].tolist()
+            targets = tuple(dict.fromkeys([names[target], *others]))
+            orders |= self._helpers_orders(situation, robots[idle[helps == target] - count], targets)
         return orders
 
     def _warm_start(self, landmarks: Ints, robots: Ints) -> Ints:
         node_of = {landmark: node for node, landmark in enumerate(landmarks.tolist())}
-        pairs = []
+        pairs: list[tuple[int, int]] = []
         for row, robot in enumerate(robots.tolist()):
-            nodes = [len(landmarks) + row, *(node_of[i] for i in self._routes.get(robot, ()) if i in node_of)]
-            pairs += zip(nodes[1:], nodes, strict=False)
+            if robot in self._routes:
+                nodes = [len(landmarks) + row, *(node_of[i] for i in self._routes[robot] if i in node_of)]
+                pairs += zip(nodes[1:], nodes, strict=False)
         return np.array(pairs, np.int64).reshape(-1, 2)
 
-    def _fan_out(self, helpers: Floats, target: Floats) -> list[tuple[float, float] | None]:
-        """Points at the edge of the sensor's range, so that the helpers' ranges cross at an angle."""
+    def _solve(self, points: Floats, table: Floats, near: Ints, start: Ints, step: int) -> tuple[Ints, Floats]:
+        count = len(near)
+        nearest = near[:, min(_NEAR_LANDMARKS, count)]
+        soonest = table[nearest, np.arange(count)] if len(table) else np.hypot(*(points[nearest] - points[:count]).T)
+        pace = float(soonest.max()) + _STOP + 1
+        # Short routes have few ways to improve, and need less search.
+        effort = count * min(max(2 * count / (len(points) - count), 0.5), 2.0) / 2
+        if len(start) < count / 2:
+            rounds, heat, margin = 2 * _FIRST_ROUNDS * effort, _HEAT, 1e-9
+        else:
+            pace = max(pace, self._longest)
+            rounds, heat, margin = _REPAIR_ROUNDS * min(self._problem.period, 10) * effort, 0.0, _MARGIN / pace
+        random = stream(self._problem.seed, int(Purpose.ROUTES), 0, step)
+        links, done_at = improve(
+            points, table, near, start, _STOP, pace, _THRIFT, int(rounds) + 5, heat, margin, random
+        )
+        self._longest = float(done_at[done_at < CUT_OFF].max(initial=0))
+        return links, done_at
+
+    def _helpers_orders(self, situation: Situation, helpers: Ints, targets: tuple[int, ...]) -> dict[int, Order]:
         problem = self._problem
-        offsets = (helpers - target) @ (1, 1j)
-        if not problem.space.is_open or len(helpers) < 2:
-            return [None] * len(helpers)
-        middle = np.angle(offsets.sum())
-        bearings = np.angle(offsets * np.exp(-1j * middle))
-        spread = np.sign(np.linspace(-1, 1, len(helpers))) * np.abs(np.linspace(-1, 1, len(helpers))) ** 0.5 * _FAN
-        wanted = spread[bearings.argsort().argsort()]
-        bearings = np.where(np.abs(bearings) > np.abs(wanted), bearings, wanted) + middle
-        radius = max(problem.reach - problem.stride, problem.reach / 2)
-        return [(target[0] + radius * math.cos(angle), target[1] + radius * math.sin(angle)) for angle in bearings]
+        orders = [Order(Role.HELP, targets, in_sequence=True) for _ in helpers]
+        if problem.space.is_open and len(helpers) > 1:
+            centre = complex(*situation.estimates[targets[0]])
+            offsets = situation.positions[helpers] @ (1, 1j) - centre
+            for order, station in zip(
+                orders, (centre + fan_out(offsets, problem.reach, problem.stride)).tolist(), strict=True
+            ):
+                order.station = station.real, station.imag
+            if self._rides_edge:
+                for row, point in ride_edge(
+                    offsets, situation.covariances[targets[0]], problem.reach, problem.stride
+                ).items():
+                    orders[row].path = np.array([[(centre + point).real, (centre + point).imag]])
+        return dict(zip(helpers.tolist(), orders, strict=True))

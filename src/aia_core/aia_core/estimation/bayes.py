@@ -18,6 +18,8 @@ from aia_core.problem import Problem
 from aia_core.randomness import Purpose, generator
 
 _SEARCHED = 1e-5  # a search ends when this much of the prior is left where a robot could hear it
+_LEAST_FAULTS = 0.001  # however clean the radios have been
+_SMALL = 1.5  # times the radius that the threshold asks for: modes this close together are one answer
 _KEPT_RANGES = 200  # of a localised landmark, for calibration
 _CALIBRATION_RANGES = 6000
 _OUTWARDS = np.array([-1, -1, 1, 1])
@@ -37,8 +39,12 @@ class Bayes(Filter):
         self.radio = self._trusted = radio or Radio.stated(problem)
         self._learning, self._searching = radio is None, searching
         self.posteriors = [
-            Particles(mean, covariance, generator(problem.seed, Purpose.PARTICLES, i)) if mobile else Grid(mean, covariance)
-            for i, (mean, covariance, mobile) in enumerate(zip(priors.mean, priors.covariance, priors.mobile, strict=True))
+            Particles(mean, covariance, generator(problem.seed, Purpose.PARTICLES, i))
+            if mobile
+            else Grid(mean, covariance)
+            for i, (mean, covariance, mobile) in enumerate(
+                zip(priors.mean, priors.covariance, priors.mobile, strict=True)
+            )
         ]
         self._evidence = evidence.Evidence(priors.mobile, max(problem.stride / 4, problem.sensor.floor / 4))
         extent = PRIOR_SIGMAS * np.sqrt(priors.covariance[:, [0, 1], [0, 1]])
@@ -57,7 +63,11 @@ class Bayes(Filter):
     @property
     def calibration(self) -> dict[str, float]:
         radio = self.radio
-        learnt = {"scale": radio.scale, "scale_sigma": math.sqrt(radio.scale_variance), "noise_factor": radio.noise_factor}
+        learnt = {
+            "scale": radio.scale,
+            "scale_sigma": math.sqrt(radio.scale_variance),
+            "noise_factor": radio.noise_factor,
+        }
         learnt |= {"correlation": radio.correlation, "outliers": radio.outliers}
         return learnt | ({"dropout": radio.dropout} if self._tally.any() else {})
 
@@ -131,7 +141,7 @@ class Bayes(Filter):
                 variance = radio.scale_variance
                 xx, xy, yy = xx + variance * jx * jx, xy + variance * jx * jy, yy + variance * jy * jy
             xx, yy = xx + shared, yy + shared
-            self.ambiguous[i] = not blob and major > self.problem.threshold**0.25
+            self.ambiguous[i] = not blob and major > _SMALL * self.problem.threshold**0.25
             aim_at_mean = hollow < MOST_HOLLOW / 2
         else:
             self.ambiguous[i] = False
@@ -150,7 +160,10 @@ class Bayes(Filter):
         box = self._boxes[i]
         box[:] = np.add((x, y, x, y), PRIOR_SIGMAS * major * _OUTWARDS)
         if isinstance(posterior, Grid):
-            box[:2], box[2:] = np.minimum(box[:2], self._prior_boxes[i, :2]), np.maximum(box[2:], self._prior_boxes[i, 2:])
+            box[:2], box[2:] = (
+                np.minimum(box[:2], self._prior_boxes[i, :2]),
+                np.maximum(box[2:], self._prior_boxes[i, 2:]),
+            )
         return cells
 
     def _audible_share(self, i: int, weights: Floats) -> Floats:
@@ -166,10 +179,11 @@ class Bayes(Filter):
 
     def _learn_detection(self) -> None:
         tally = self._tally
-        dropout = (tally[evidence.MISSED] + 2) / (tally[evidence.SURELY_IN_RANGE] + 10)
+        dropout = (tally[evidence.MISSED] + 1) / (tally[evidence.SURELY_IN_RANGE] + 10)
         overreach = 3 * tally[evidence.TOO_FAR] / (tally[evidence.RANGES] + 300)
         self.radio = self.radio._replace(
-            dropout=min(max(float(dropout), 0.01), 0.95), overreach=min(max(float(overreach), 1e-3), 1.0)
+            dropout=min(max(float(dropout), _LEAST_FAULTS), 0.95),
+            overreach=min(max(float(overreach), _LEAST_FAULTS / 3), 1.0),
         )
 
     def recalibrate(self, *, strict: bool) -> None:

@@ -9,7 +9,8 @@ from aia_core.compiled import Floats, Ints, kernel
 from aia_core.estimation.likelihood import HEARD, LONG_OUTLIERS, RANGE, ROBOT, Radio, X, Y
 
 SCALE_SIGMA, SCALE_ODDS = 0.1, 0.25  # a priori the scale is exactly 1 or, at these odds, off by about this much
-LEAST_RANGES = 12  # of a landmark, before it helps
+LEAST_RANGES = 6  # of a landmark, before it helps
+_LEAST_OUTLIERS = 0.002
 _ROUNDS = 12
 
 
@@ -71,14 +72,18 @@ class _Fit:
         good = (1 - self.outliers) * 0.3989423 / sigma * np.exp(-0.5 * z * z)
         bad = self.outliers / radio.span * (LONG_OUTLIERS * np.clip(0.5 + 0.35 * z, 0, 1) + 1 - LONG_OUTLIERS)
         trust = good / (good + bad)
-        self.outliers = min((len(z) - trust.sum() + 2) / (len(z) + 20), 0.45)
+        self.outliers = min((len(z) - trust.sum() + 1) / (len(z) + 20), 0.45)
         self.z = trust * z
         self.noise = max(self.noise, math.sqrt((trust * (residual / stated) ** 2).sum() / (trust.sum() + 1e-9)))
 
         weight = trust / sigma**2
         ux, uy = self.scale * dx / distance, self.scale * dy / distance
         ridge = 1e-6 * self._sum(weight) + 1e-3 / self.variance
-        xx, xy, yy = self._sum(weight * ux * ux) + ridge, self._sum(weight * ux * uy), self._sum(weight * uy * uy) + ridge
+        xx, xy, yy = (
+            self._sum(weight * ux * ux) + ridge,
+            self._sum(weight * ux * uy),
+            self._sum(weight * uy * uy) + ridge,
+        )
         inverse = np.array([[yy, -xy], [-xy, xx]]) / (xx * yy - xy * xy)
         coupling = np.array([self._sum(weight * ux * distance), self._sum(weight * uy * distance)])
         pull = np.array([self._sum(weight * ux * residual), self._sum(weight * uy * residual)])
@@ -111,7 +116,7 @@ def calibrate(tables: Sequence[Floats], start: Floats, variance: Floats, radio: 
         scale_variance=float(chance * (spread + (mean - applied) ** 2) + (1 - chance) * applied**2),
         noise_factor=fit.noise if significant else 1.0,
         correlation=float(correlation),
-        outliers=max(float(fit.outliers), 0.005),
+        outliers=max(float(fit.outliers), _LEAST_OUTLIERS),
     )
 
 

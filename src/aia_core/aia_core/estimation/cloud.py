@@ -42,7 +42,9 @@ def moments(xs: Floats, ys: Floats, weights: Floats, size: float) -> tuple[float
 
 
 @kernel
-def describe(xs: Floats, ys: Floats, weights: Floats, size: float) -> tuple[float, float, float, float, float, float, float]:
+def describe(
+    xs: Floats, ys: Floats, weights: Floats, size: float
+) -> tuple[float, float, float, float, float, float, float]:
     """Mean, covariance, hollowness and the effective number of points.
 
     The covariance is widened if need be until its 95 % ellipse holds 95 % of the weight. Hollowness is
@@ -75,7 +77,9 @@ def describe(xs: Floats, ys: Floats, weights: Floats, size: float) -> tuple[floa
 
 
 @kernel
-def densest(xs: Floats, ys: Floats, weights: Floats, radius: float, x: float, y: float, inertia: float) -> tuple[float, float]:
+def densest(
+    xs: Floats, ys: Floats, weights: Floats, radius: float, x: float, y: float, inertia: float
+) -> tuple[float, float]:
     """The point with most weight within `radius`, favouring those near (x, y) so that a search sweeps on."""
     count = 0
     picks = np.empty(256, np.int64)

@@ -20,7 +20,9 @@ def _correct(mean: Floats, covariance: Floats, hx: float, hy: float, surprise: f
 
 
 @kernel
-def fuse(sensor: SensorModel, mean: Floats, covariance: Floats, origins: Floats, landmarks: Ints, values: Floats) -> None:
+def fuse(
+    sensor: SensorModel, mean: Floats, covariance: Floats, origins: Floats, landmarks: Ints, values: Floats
+) -> None:
     for row in range(len(landmarks)):
         i = landmarks[row]
         dx, dy = mean[i, 0] - origins[row, 0], mean[i, 1] - origins[row, 1]

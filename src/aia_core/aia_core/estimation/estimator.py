@@ -75,11 +75,17 @@ class Estimator:
             return
         gap = problem.geodesics.gap(estimate.focus[pending])
         nearest = cKDTree(scans.poses[:, :2]).query(estimate.focus[pending])[0]
-        room = 3 * problem.stride + 2 * problem.radius + np.minimum(2 * major_sigmas(estimate.covariance[pending]), problem.reach)
+        room = (
+            3 * problem.stride
+            + 2 * problem.radius
+            + np.minimum(2 * major_sigmas(estimate.covariance[pending]), problem.reach)
+        )
         self._fruitless[pending[nearest < gap + room]] += 1
         unheard = self._last_range_at[pending] < self.step - _PATIENCE / 2
         hopeless = self._fruitless[pending] > np.where(unheard, _PATIENCE / 2, _PATIENCE) + 2 * problem.period
-        self._given_up[pending[hopeless]] = np.where(unheard & (gap < problem.reach), Status.NOT_FOUND, Status.UNREACHABLE)[hopeless]
+        self._given_up[pending[hopeless]] = np.where(
+            unheard & (gap < problem.reach), Status.NOT_FOUND, Status.UNREACHABLE
+        )[hopeless]
         if self.step - self._progress_at > self._longest_wait:
             self._given_up[pending[~hopeless]] = Status.UNREACHABLE
 

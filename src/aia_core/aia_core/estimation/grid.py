@@ -37,7 +37,9 @@ def _total(heard: Floats, silent: Floats, floor: float) -> Floats:
 
 
 @kernel
-def _descend(box: Floats, prior: Floats, rows: Floats, radio: Radio, was_heard: bool) -> tuple[Floats, Floats, float, Floats, Floats]:
+def _descend(
+    box: Floats, prior: Floats, rows: Floats, radio: Radio, was_heard: bool
+) -> tuple[Floats, Floats, float, Floats, Floats]:
     """Halve the cells that may hold the mass, from a coarse cover of `box`, until they resolve it."""
     size = max(box[2] - box[0], box[3] - box[1]) / 12
     columns, lines = int((box[2] - box[0]) / size + 0.999), int((box[3] - box[1]) / size + 0.999)
@@ -108,8 +110,12 @@ class Grid:
                 max=1.5 * radio.reach
             )
             places = heard[short][:, [X, Y]]
-            box = np.concatenate([np.minimum(box[:2], (places - around).min(0)), np.maximum(box[2:], (places + around).max(0))])
-        self.xs, self.ys, self.size, self._heard, self._silent = _descend(box, self.prior, self.rows, radio, self.ranges > 0)
+            box = np.concatenate(
+                [np.minimum(box[:2], (places - around).min(0)), np.maximum(box[2:], (places + around).max(0))]
+            )
+        self.xs, self.ys, self.size, self._heard, self._silent = _descend(
+            box, self.prior, self.rows, radio, self.ranges > 0
+        )
         self._weighed = self._stored
 
     def catch_up(self, radio: Radio) -> None:

@@ -29,8 +29,8 @@ class Radio(NamedTuple):
     scale_variance: float = 0.002
     noise_factor: float = 1.0
     correlation: float = 1.0  # ranges that are worth one independent range
-    outliers: float = 0.1
-    dropout: float = 0.2
+    outliers: float = 0.05
+    dropout: float = 0.1
     overreach: float = 1e-3  # chance of hearing a landmark that is out of range
 
     @classmethod

@@ -40,7 +40,9 @@ def riccati(
 
 
 @kernel
-def drift(xx: float, xy: float, yy: float, a: float, b: float, c: float, d: float, noise: float) -> tuple[float, float, float]:
+def drift(
+    xx: float, xy: float, yy: float, a: float, b: float, c: float, d: float, noise: float
+) -> tuple[float, float, float]:
     """A P A' + noise^2 I, for A = [[a, b], [c, d]]."""
     return (
         a * a * xx + 2 * a * b * xy + b * b * yy + noise * noise,

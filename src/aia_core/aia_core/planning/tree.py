@@ -25,6 +25,10 @@ class Search(NamedTuple):
     p_control: float
     stride: float
     cautious: bool
+    # With a next stop to make for, the cost is the steps until the robot is there, not the summed determinants.
+    hurry: float = 0.0
+    onward_x: float = 0.0
+    onward_y: float = 0.0
 
     @classmethod
     def of(cls, problem: Problem) -> "Search":
@@ -55,14 +59,29 @@ def predict(targets: Floats, before: Floats, after: Floats) -> None:
         a, b, c, d = targets[k, A], targets[k, B], targets[k, C], targets[k, D]
         after[k, MX] = a * before[k, MX] + b * before[k, MY] + targets[k, UX]
         after[k, MY] = c * before[k, MX] + d * before[k, MY] + targets[k, UY]
-        after[k, XX], after[k, XY], after[k, YY] = drift(before[k, XX], before[k, XY], before[k, YY], a, b, c, d, targets[k, NOISE])
+        after[k, XX], after[k, XY], after[k, YY] = drift(
+            before[k, XX], before[k, XY], before[k, YY], a, b, c, d, targets[k, NOISE]
+        )
 
 
 @kernel
 def sense(sensor: SensorModel, state: Floats, x: float, y: float, cautious: bool) -> None:
     for k in range(len(state)):
         dx, dy = state[k, MX] - x, state[k, MY] - y
-        state[k, XX], state[k, XY], state[k, YY] = riccati(sensor, state[k, XX], state[k, XY], state[k, YY], dx, dy, cautious)
+        state[k, XX], state[k, XY], state[k, YY] = riccati(
+            sensor, state[k, XX], state[k, XY], state[k, YY], dx, dy, cautious
+        )
+
+
+@kernel
+def _steps_onward(search: Search, controls: Floats, control: int, x: float, y: float, cos: float, sin: float) -> float:
+    """From (x, y), reached by `control` from the heading (cos, sin), turning included."""
+    dx, dy = search.onward_x - x, search.onward_y - y
+    distance = max(norm(dx, dy), 1e-9)
+    facing = (
+        (cos * dx + sin * dy) * controls[control, COS] + (cos * dy - sin * dx) * controls[control, SIN]
+    ) / distance
+    return distance / search.stride + (0.5 * (1 - facing) if controls[1, TURN] else 0.0)
 
 
 @kernel
@@ -96,10 +115,12 @@ def promising_control(
     best = -1
     if arrived:
         cos, sin = math.cos(heading), math.sin(heading)
-        least = determinant(state, k) * (1 - 1e-6)
+        least = np.inf
         reach = math.sqrt(sensor.range**2 - sensor.altitude**2)
         shortest = min(0.45 * search.stride, reach / 2)
-        farthest = max(min(reach / 2, 3 * search.stride + sensor.altitude + norm(gx - mx, gy - my)), 0.5 * search.stride)
+        farthest = max(
+            min(reach / 2, 3 * search.stride + sensor.altitude + norm(gx - mx, gy - my)), 0.5 * search.stride
+        )
         for control in range(len(controls)):
             px, py = moved(controls, control, x, y, cos, sin)
             dx, dy = mx + vx - px, my + vy - py
@@ -107,8 +128,14 @@ def promising_control(
             if norm(px - x, py - y) < shortest or norm(px - gx, py - gy) > farthest:
                 continue
             xx, xy, yy = riccati(sensor, state[k, XX], state[k, XY], state[k, YY], dx, dy, search.cautious)
-            if xx * yy - xy * xy < least and is_safe(walls, fences, x, y, px, py, controls[control, BULGE]):
-                best, least = control, xx * yy - xy * xy
+            score = xx * yy - xy * xy
+            if score > determinant(state, k) * (1 - 1e-6):
+                continue
+            if search.hurry:
+                score = math.log(max(score, targets[k, GOAL]))
+                score += search.hurry * _steps_onward(search, controls, control, px, py, cos, sin)
+            if score < least and is_safe(walls, fences, x, y, px, py, controls[control, BULGE]):
+                best, least = control, score
     return best if best >= 0 else steer(controls, walls, fences, x, y, heading, gx, gy, search.stride)
 
 
@@ -186,8 +213,16 @@ def grow(
             diving = False
             continue
 
-        facing = cos * controls[control, COS] - sin * controls[control, SIN] + 3 * (sin * controls[control, COS] + cos * controls[control, SIN])
-        key = round((px - start[0]) * 1e6) * 73856093 ^ round((py - start[1]) * 1e6) * 19349663 ^ round(facing * 1e6) * 83492791
+        facing = (
+            cos * controls[control, COS]
+            - sin * controls[control, SIN]
+            + 3 * (sin * controls[control, COS] + cos * controls[control, SIN])
+        )
+        key = (
+            round((px - start[0]) * 1e6) * 73856093
+            ^ round((py - start[1]) * 1e6) * 19349663
+            ^ round(facing * 1e6) * 83492791
+        )
         slot = key % len(slots)
         while slots[slot] >= 0 and slot_keys[slot] != key:
             slot = (slot + 1) % len(slots)
@@ -204,11 +239,16 @@ def grow(
                 for k in range(len(targets)):
                     cost[nodes] += determinant(states[nodes], k)
                     done &= determinant(states[nodes], k) <= targets[k, GOAL]
-                if cost[nodes] < best_cost:  # costs only grow, so a dearer node leads nowhere
+                bound = cost[nodes]
+                if search.hurry:
+                    excess = max(determinant(states[nodes], 0) / targets[0, GOAL], 1.0)
+                    cost[nodes] = cost[node] + 1 + 0.2 * math.log(excess)
+                    bound = cost[nodes] + _steps_onward(search, controls, control, px, py, cos, sin) - (not done)
+                if bound < best_cost:  # costs only grow, so a dearer node leads nowhere
                     parent[nodes], control_of[nodes], depth[nodes] = node, control, depth[node] + 1
                     sibling[nodes], child[node] = child[node], nodes
                     if done:
-                        best, best_cost = nodes, cost[nodes]
+                        best, best_cost = nodes, bound
                     else:
                         if slots[slot] < 0:
                             slots[slot], slot_keys[slot] = groups, key
@@ -218,7 +258,8 @@ def grow(
                         joined = slots[slot]
                         peer[nodes], member[joined] = member[joined], nodes
                         if not queued[joined]:
-                            queued[joined], next_waiting[joined], waiting[depth[nodes]] = 1, waiting[depth[nodes]], joined
+                            queued[joined], next_waiting[joined] = 1, waiting[depth[nodes]]
+                            waiting[depth[nodes]] = joined
                             deepest = max(deepest, depth[nodes])
                         if diving and not grown:
                             best = nodes
