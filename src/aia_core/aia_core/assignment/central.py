@@ -8,7 +8,17 @@ from aia_core.assignment.situation import Situation
 from aia_core.compiled import Floats, Ints, kernel
 from aia_core.messages import Belief, Order, Role
 from aia_core.planning.motion import BULGE, TURN, controls_for, is_safe, moved
-from aia_core.planning.tree import GOAL, STATE, Search, determinant, nearest_open, predict, promising_control, sense, target_table
+from aia_core.planning.tree import (
+    GOAL,
+    STATE,
+    Search,
+    determinant,
+    nearest_open,
+    predict,
+    promising_control,
+    sense,
+    target_table,
+)
 from aia_core.problem import Problem, SensorModel
 from aia_core.randomness import Purpose, below, stream, uniform
 from aia_core.world.lattice import Field, Lattice
@@ -63,7 +73,21 @@ def _grow_jointly(
             control = below(random, len(controls))
             if uniform(random) < search.p_control:
                 field = Field(distances[aim], towards[aim], goals[aim, 0], goals[aim, 1])
-                control = promising_control(controls, walls, lattice, field, no_fences, sensor, search, targets, states[node], aim, x, y, heading)
+                control = promising_control(
+                    controls,
+                    walls,
+                    lattice,
+                    field,
+                    no_fences,
+                    sensor,
+                    search,
+                    targets,
+                    states[node],
+                    aim,
+                    x,
+                    y,
+                    heading,
+                )
             px, py = moved(controls, control, x, y, math.cos(heading), math.sin(heading))
             if not is_safe(walls, no_fences, x, y, px, py, controls[control, BULGE]):
                 control, px, py = 0, x, y
@@ -110,6 +134,8 @@ class Central:
             stream(problem.seed, int(Purpose.TREE), -1, situation.step),
         )  # fmt: skip
         return {
-            robot: Order(Role.GATHER, (int(situation.landmarks[first[row]]),), controls=tuple(sequence[:, row].tolist()))
+            robot: Order(
+                Role.GATHER, (int(situation.landmarks[first[row]]),), controls=tuple(sequence[:, row].tolist())
+            )
             for row, robot in enumerate(situation.robots.tolist())
         }

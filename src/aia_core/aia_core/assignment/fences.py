@@ -26,7 +26,9 @@ class Fences:
             normal, along = np.array([a, b]), 3 * self._lease * np.array([-b, a])
             foot = centre + (c - normal @ centre + 1e-6) * normal
             back = 6 * self._lease * normal
-            region = region.intersection(shapely.Polygon([foot + along, foot - along, foot - along - back, foot + along - back]))
+            region = region.intersection(
+                shapely.Polygon([foot + along, foot - along, foot - along - back, foot + along - back])
+            )
         return shapely.GeometryCollection([region, shapely.Point(last_heard)]).convex_hull
 
     def draw(self, positions: Floats, active: Bools, wishes: Floats) -> dict[int, Floats]:
@@ -43,7 +45,9 @@ class Fences:
         for silent in np.flatnonzero(~active).tolist():
             near = robots[np.hypot(*(positions[robots] - positions[silent]).T) < self._gap + 3.1 * self._lease]
             if len(near):
-                lines = shapely.shortest_line(shapely.points(positions[near]), self.territory(silent, positions[silent]))
+                lines = shapely.shortest_line(
+                    shapely.points(positions[near]), self.territory(silent, positions[silent])
+                )
                 offset = shapely.get_coordinates(lines)[1::2] - positions[near]
                 inside = ~offset.any(1)
                 room = np.maximum(np.hypot(*offset.T) - self._gap, 0)
@@ -55,6 +59,8 @@ class Fences:
         owner, normal = np.concatenate(owners), np.concatenate(normals)
         rows = np.column_stack([normal, (normal * positions[owner]).sum(1) + np.concatenate(allowances)])
         order = owner.argsort(kind="stable")
-        fences = dict(zip(robots.tolist(), np.split(rows[order], np.searchsorted(owner[order], robots[1:])), strict=False))
+        fences = dict(
+            zip(robots.tolist(), np.split(rows[order], np.searchsorted(owner[order], robots[1:])), strict=False)
+        )
         self._granted |= {robot: (positions[robot].copy(), rows) for robot, rows in fences.items()}
         return fences

@@ -72,10 +72,14 @@ class Idlers:
         teams: dict[int, list[int]] = {robot: [] for robot in busy}
         for robot in idle:
             teams[max(teams, key=lambda host: len(busy[host].targets) / (1 + len(teams[host])))].append(robot)
-        orders = {}
+        orders: dict[int, Order] = {}
         for host, helpers in teams.items():
             targets = np.array(busy[host].targets)
             offsets = situation.estimates[targets] - situation.positions[host]
-            shares = np.array_split(targets[np.arctan2(offsets[:, 1], offsets[:, 0]).argsort()], max(min(len(helpers), len(targets)), 1))
-            orders |= {robot: Order(Role.HELP, tuple(shares[k % len(shares)].tolist())) for k, robot in enumerate(helpers)}
+            shares = np.array_split(
+                targets[np.arctan2(offsets[:, 1], offsets[:, 0]).argsort()], max(min(len(helpers), len(targets)), 1)
+            )
+            orders |= {
+                robot: Order(Role.HELP, tuple(shares[k % len(shares)].tolist())) for k, robot in enumerate(helpers)
+            }
         return orders

@@ -7,8 +7,10 @@ from aia_core.compiled import Bools, Floats
 from aia_core.messages import Belief, Order, Role
 from aia_core.problem import Problem
 from aia_core.world.lattice import search
+from aia_core.world.walls import clearances
 
 _STALLED = 5  # steps within two strides of one spot
+_OVERDUE = 30  # steps at one spot, after which even a robot next to its goal has stalled
 _GIVE_UP = 16  # exchanges without getting anywhere, after which others have a turn
 _SOLID, _CROWDED = 1e4, 3.0  # tolls next to a robot that will not move, and one that may
 
@@ -22,8 +24,9 @@ class Traffic:
         self._problem = problem
         self._fences = Fences(problem)
         self._anchor = problem.starts[:, :2].copy()
-        self._waited = np.zeros(len(problem.starts), np.int64)
+        self._waited = np.full(len(problem.starts), -1)  # exchanges spent at the anchor
         self._rights: dict[int, float] = {}  # holder: the distance to its goal at which it is through
+        self._evicted: dict[int, Floats] = {}  # idle robots leaving a dead end, and where to
         self._barred_until = np.zeros(len(problem.starts), np.int64)
 
     def regulate(self, belief: Belief, active: Bools, orders: list[Order]) -> None:
@@ -34,6 +37,8 @@ class Traffic:
             if order.targets or order.station:
                 goals[robot] = self._goal(belief, order, here)
                 wishes[robot] = problem.geodesics.carrot(here, goals[robot]) - here
+            elif robot in self._evicted and robot in self._rights:
+                goals[robot] = self._evicted[robot]
             elif len(order.path):
                 wishes[robot] = order.path[-1] - here
         moved = np.hypot(*(positions - self._anchor).T) > 2 * problem.stride
@@ -42,14 +47,18 @@ class Traffic:
         wishes /= np.maximum(np.hypot(*wishes.T), problem.stride)[:, None]
 
         directed: dict[int, Floats] = {}
-        for robot in self._claimants(belief.step, positions, goals):
+        claimants = self._claimants(belief.step, positions, goals)
+        # Exploring can wait for those with a landmark.
+        claimants.sort(key=lambda robot: orders[robot].role == Role.EXPLORE and robot not in self._evicted)
+        for robot in claimants:
             if robot in directed:
                 self._rights.pop(robot, None)
             else:
-                self._clear_way(robot, goals[robot], positions, active, wishes, directed, belief.step)
+                self._clear_way(robot, goals, positions, active, wishes, directed, belief.step)
+        self._evicted = {robot: spot for robot, spot in self._evicted.items() if robot in self._rights}
         for robot, path in directed.items():
             orders[robot].path = _first_metres(path, (problem.period + 3) * problem.stride + 4 * problem.radius)
-            if robot not in self._rights:
+            if robot not in self._rights or robot in self._evicted:
                 orders[robot].role = Role.YIELD
             offset = _first_metres(path, 1.5 * problem.stride)[-1] - positions[robot]
             wishes[robot] = 3 * offset / max(np.hypot(*offset), problem.stride / 4)
@@ -67,24 +76,27 @@ class Traffic:
         """Those who keep their right of way, oldest first, then those newly stalled, nearest their goals first."""
         problem = self._problem
         arrived = 2 * problem.stride + 3 * problem.radius
-
-        def remaining(robot: int) -> float:
-            return float(problem.geodesics.distances(positions[robot][None], goals[robot][None])[0, 0])
-
+        elbow_room = 2 * problem.radius + (2 + problem.period) * problem.stride
         for robot, through in list(self._rights.items()):
-            if robot not in goals or remaining(robot) < max(through, problem.stride):
+            if robot not in goals or self._distance(positions[robot], goals[robot]) < max(through, problem.stride):
                 del self._rights[robot]
             elif self._waited[robot] > _GIVE_UP:
                 self._revoke(robot, step)
         stalled = []
         for robot in goals.keys() - self._rights.keys():
-            if (self._waited[robot] - 1) * problem.period >= _STALLED - 1 and step >= self._barred_until[robot]:
-                crowd = np.hypot(*(positions - positions[robot]).T) < 2 * problem.radius + (2 + problem.period) * problem.stride
-                if (crowd.sum() > 1 or self._waited[robot] > 2 * _STALLED) and arrived < (left := remaining(robot)) < np.inf:
+            if self._waited[robot] * problem.period < _STALLED or step < self._barred_until[robot]:
+                continue
+            crowded = (np.hypot(*(positions - positions[robot]).T) < elbow_room).sum() > 1
+            if crowded or self._waited[robot] > 2 * _STALLED:
+                left = self._distance(positions[robot], goals[robot])
+                # Robots linger by a landmark to range it, but not for long unless another is in the way.
+                overdue = crowded and self._waited[robot] * problem.period > _OVERDUE
+                if (problem.stride if overdue else arrived) < left < np.inf:
                     stalled.append((left, robot))
         holders = list(self._rights)
         for left, robot in sorted(stalled):
             self._rights[robot] = left - 6 * problem.radius - 3 * problem.stride
+            self._waited[robot] = min(self._waited[robot], _STALLED)  # a whole turn, however long it was barred
         return holders + [robot for _, robot in sorted(stalled)]
 
     def _revoke(self, robot: int, step: int) -> None:
@@ -92,8 +104,29 @@ class Traffic:
         self._barred_until[robot] = step + _GIVE_UP * self._problem.period
         self._waited[robot] = 0
 
+    def _evict(self, robot: int, position: Floats, toll: Floats, reserved: Bools) -> None:
+        """Send an idle robot out of a dead end, with right of way, to where another can get round it."""
+        problem, roadmap = self._problem, self._problem.space.roadmap
+        room = 3 * problem.radius + problem.stride
+        roomy = clearances(roadmap.walls, roadmap.lattice.points, room) >= room
+        way_out = self._route(position, toll, roomy & ~reserved, np.inf)
+        if way_out is not None:
+            self._evicted[robot], self._rights[robot], self._waited[robot] = way_out[-1], 0.0, 0
+
+    def _distance(self, start: Floats, goal: Floats) -> float:
+        return float(self._problem.geodesics.distances(start[None], goal[None])[0, 0])
+
     def _near(self, points: Floats, distance: float) -> Bools:
         return self._problem.space.roadmap.within(points, distance)
+
+    def _barriers(self, start: Floats, movers: Floats) -> Bools:
+        """Where a robot that makes way cannot go. It may back away from a mover, but not squeeze past one."""
+        lattice, body = self._problem.space.roadmap.lattice, 2 * self._problem.radius
+        blocked = self._near(movers, body - lattice.spacing / 2)
+        for mover in movers:
+            close = np.flatnonzero(self._near(mover[None], body + lattice.spacing))
+            blocked[close[(lattice.points[close] - start) @ (mover - start) > 0]] = True
+        return blocked
 
     def _route(self, start: Floats, toll: Floats, stop: Bools, farthest: float) -> Floats | None:
         roadmap = self._problem.space.roadmap
@@ -108,7 +141,14 @@ class Traffic:
         return roadmap.lattice.points[nodes[::-1]] if nodes else None
 
     def _clear_way(
-        self, holder: int, goal: Floats, positions: Floats, active: Bools, wishes: Floats, directed: dict[int, Floats], step: int
+        self,
+        holder: int,
+        goals: dict[int, Floats],
+        positions: Floats,
+        active: Bools,
+        wishes: Floats,
+        directed: dict[int, Floats],
+        step: int,
     ) -> None:
         problem, lattice = self._problem, self._problem.space.roadmap.lattice
         body = 2 * problem.radius
@@ -119,7 +159,7 @@ class Traffic:
             region = self._fences.territory(silent, positions[silent])
             outline = np.array(region.buffer(1e-6).exterior.segmentize(lattice.spacing).coords)
             toll += _SOLID * self._near(np.vstack([outline, positions[silent]]), wide)
-        arrival = self._near(goal[None], 1.5 * lattice.spacing)
+        arrival = self._near(goals[holder][None], 1.5 * lattice.spacing)
         path = self._route(positions[holder], toll, arrival, np.inf)
         if path is None:
             self._revoke(holder, step)
@@ -131,7 +171,9 @@ class Traffic:
         while queue:
             mover, stretch = queue.pop(0)
             nearby = np.flatnonzero(active & (np.hypot(*(positions - positions[mover]).T) < horizon + 2 * wide))
-            for robot in sorted(set(nearby.tolist()) - new.keys(), key=lambda r: np.hypot(*(positions[r] - positions[mover]))):
+            for robot in sorted(
+                set(nearby.tolist()) - new.keys(), key=lambda r: np.hypot(*(positions[r] - positions[mover]))
+            ):
                 gaps = np.hypot(*(stretch - positions[robot]).T)
                 closest = int(gaps.argmin())
                 if gaps[closest] > wide + problem.stride or (closest == 0 and len(stretch) > 1):
@@ -146,15 +188,21 @@ class Traffic:
                     continue  # on its way, and the same way
                 rest = np.arange(len(positions)) != robot
                 free = ~reserved & ~self._near(positions[rest], body) & (lattice.links > 0)
-                blocked = self._near(positions[list(new)], body - lattice.spacing / 2)
+                blocked = self._barriers(positions[robot], positions[list(new)])
                 refuge = self._route(positions[robot], toll + _SOLID * blocked, free, _SOLID * lattice.spacing / 2)
                 if refuge is None:
                     if mover == holder and gaps[closest] < body:
                         self._revoke(holder, step)  # a dead end: the other has to come out first
+                        if robot not in goals:
+                            self._evict(robot, positions[robot], toll, reserved)
                         return
                     continue
                 new[robot] = refuge
                 reserved |= self._near(refuge, wide)
                 if len(refuge) > 1:
                     queue.append((robot, refuge))
+        if len(new) > 1:
+            # The right lasts until it is past those who make way, or they would push it back down a corridor.
+            left = self._distance(positions[holder], goals[holder])
+            self._rights[holder] = min(self._rights[holder], left - horizon - wide)
         directed |= new

@@ -15,7 +15,17 @@ _WORTHWHILE = 0.02  # of the smallest determinant in sight; below it, the robot 
 
 
 @kernel
-def _best(controls: Floats, walls: Walls, fences: Floats, sensor: SensorModel, focus: Floats, covariance: Floats, pose: Floats, cautious: bool, least_gain: float) -> int:
+def _best(
+    controls: Floats,
+    walls: Walls,
+    fences: Floats,
+    sensor: SensorModel,
+    focus: Floats,
+    covariance: Floats,
+    pose: Floats,
+    cautious: bool,
+    least_gain: float,
+) -> int:
     best, most = -1, least_gain
     for control in range(len(controls)):
         x, y = moved(controls, control, pose[0], pose[1], math.cos(pose[2]), math.sin(pose[2]))
@@ -38,4 +48,14 @@ def greedy_control(problem: Problem, controls: Floats, belief: Belief, fences: F
         return -1
     covariance, cautious = belief.covariance[near], problem.settings.estimator.method == "bayes"
     least_gain = _WORTHWHILE * float(np.linalg.det(covariance).min())
-    return _best(controls, problem.space.walls, fences, problem.sensor, belief.focus[near], covariance, pose, cautious, least_gain)
+    return _best(
+        controls,
+        problem.space.walls,
+        fences,
+        problem.sensor,
+        belief.focus[near],
+        covariance,
+        pose,
+        cautious,
+        least_gain,
+    )

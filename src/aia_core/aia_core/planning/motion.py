@@ -65,7 +65,15 @@ def _remaining(controls: Floats, control: int, ahead: float, aside: float, strid
 
 @kernel
 def _sidestep(
-    controls: Floats, walls: Walls, fences: Floats, x: float, y: float, heading: float, gx: float, gy: float, stride: float
+    controls: Floats,
+    walls: Walls,
+    fences: Floats,
+    x: float,
+    y: float,
+    heading: float,
+    gx: float,
+    gy: float,
+    stride: float,
 ) -> tuple[float, float, float]:
     """The safe straight move that gains most on (gx, gy), and its gain. It keeps right, so head-on robots pass."""
     best_x, best_y, most = x, y, 0.0
@@ -83,7 +91,15 @@ def _sidestep(
 
 @kernel
 def steer(
-    controls: Floats, walls: Walls, fences: Floats, x: float, y: float, heading: float, gx: float, gy: float, stride: float
+    controls: Floats,
+    walls: Walls,
+    fences: Floats,
+    x: float,
+    y: float,
+    heading: float,
+    gx: float,
+    gy: float,
+    stride: float,
 ) -> int:
     """The safe control that leads best to (gx, gy)."""
     cos, sin = math.cos(heading), math.sin(heading)

@@ -76,7 +76,10 @@ class Planner:
             return order.role, self._towards(order.station, x, y, heading)
         fx, fy = belief.focus[self._target].tolist()
         distance = math.hypot(fx - x, fy - y)
-        if order.station is not None and distance > math.hypot(fx - order.station[0], fy - order.station[1]) + problem.stride:
+        if (
+            order.station is not None
+            and distance > math.hypot(fx - order.station[0], fy - order.station[1]) + problem.stride
+        ):
             return order.role, self._towards(order.station, x, y, heading)
         if self._settings.strategy == "greedy":
             control = greedy_control(problem, self._controls, belief, order.fences, pose)
@@ -125,6 +128,10 @@ class Planner:
         path, problem = self._order.path, self._problem
         gaps = np.hypot(path[:, 0] - x, path[:, 1] - y)
         aim = int(gaps.argmin())
-        while aim + 1 < len(path) and gaps[aim] < problem.stride and problem.geodesics.sees((x, y), path[aim + 1].tolist()):
+        while (
+            aim + 1 < len(path)
+            and gaps[aim] < problem.stride
+            and problem.geodesics.sees((x, y), path[aim + 1].tolist())
+        ):
             aim += 1
         return self._steer(path[aim], x, y, heading)
