@@ -1,5 +1,4 @@
 PYTHON ?= python3
-SCENARIO ?= benchmark
 VEHICLE ?= ideal
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet
@@ -19,7 +18,7 @@ endif
 .PHONY: demo ros-demo workspace test lint clean
 
 demo: .venv/.core-$(ROS)
-	$(BIN)/aia run "$(SCENARIO)" $(if $(OUT),--out "$(OUT)")
+	$(BIN)/aia run "$(or $(SCENARIO),benchmark)" $(if $(OUT),--out "$(OUT)")
 
 ros-demo: workspace
 	@test $(ROS) != none || { echo "No ROS 2 wheels exist for this system: source ROS 2 Jazzy first."; exit 2; }

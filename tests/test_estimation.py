@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from support import one_landmark, scan
 
 from aia_core.estimation.bayes import Bayes
 from aia_core.estimation.ekf import Ekf
 from aia_core.estimation.likelihood import Radio
 from aia_core.estimation.riccati import drift, riccati
 from aia_core.problem import SensorModel
+from support import one_landmark, scan
 
 
 def textbook(covariance, jacobian, noise):

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from support import assert_lawful, poses_of, scenario, statuses
 
 from aia_core.messages import Role
 from aia_core.mission import simulate
 from aia_core.output.summary import Summary
+from support import assert_lawful, poses_of, scenario, statuses
 
 SMALL = {"robots__count": 3, "landmarks__count": 8}
 

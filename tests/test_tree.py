@@ -2,12 +2,12 @@ import itertools
 
 import numpy as np
 import pytest
-from support import one_landmark
 
 from aia_core.messages import NO_FENCES
 from aia_core.planning.motion import BULGE, controls_for, follow
 from aia_core.planning.tree import Search, grow
 from aia_core.randomness import stream
+from support import one_landmark
 
 MOVES = np.array([[0, 0], [0.2, 0], [0, 0.2], [-0.2, 0], [0, -0.2]])
 CONTROLS = np.column_stack([MOVES, np.tile([0, 1, 0, 0], (5, 1))]).astype(float)
@@ -35,7 +35,9 @@ def search(problem, controls, means, goal, samples, seed, start=START):
     table = np.array([[*mean, 0.04, 0, 0.04, goal, 1, 0, 0, 1, 0, 0, 0] for mean in means], float)
     geodesics, settings = problem.geodesics, Search(samples, 0.9, 0.9, 0.2, False)
     field, random = geodesics.field(*means[0]), stream(seed, 0, 0, 0)
-    return grow(controls, geodesics.walls, geodesics.lattice, field, NO_FENCES, problem.sensor, settings, table, start, random)
+    return grow(
+        controls, geodesics.walls, geodesics.lattice, field, NO_FENCES, problem.sensor, settings, table, start, random
+    )
 
 
 @pytest.mark.parametrize("means", [[[5.71, 5.13]], [[5.33, 4.52]], [[5.45, 5.13], [5.07, 5.34]]])

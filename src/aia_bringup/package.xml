@@ -8,6 +8,7 @@
 
   <exec_depend>aia_core</exec_depend>
   <exec_depend>aia_estimator</exec_depend>
+  <exec_depend>aia_flight</exec_depend>
   <exec_depend>aia_msgs</exec_depend>
   <exec_depend>aia_planner</exec_depend>
   <exec_depend>aia_ros</exec_depend>
@@ -20,7 +21,10 @@
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pydantic</exec_depend>
   <exec_depend>python3-shapely</exec_depend>
+  <exec_depend>rclpy</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>ros_gz_bridge</exec_depend>
+  <exec_depend>ros_gz_sim</exec_depend>
   <exec_depend>rviz2</exec_depend>
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from aia_bringup.options import Options
+from aia_sim import firefly
 
 Parameters = Mapping[str, object]
-_MOST_PLANNER_PROCESSES = 30  # Fast DDS runs short of local ports somewhere below 60
+_MOST_PROCESSES = 30  # for the robots; Fast DDS runs short of local ports somewhere below 60
 
 
 @dataclass(frozen=True)
@@ -36,31 +37,52 @@ class Files:
     briefing: Path  # without it: for everything else
     out: Path
     rviz: Path
+    world: Path
+    bridge: Path
 
 
-def groups(names: tuple[str, ...], size: int) -> list[tuple[str, ...]]:
-    return [names[start : start + size] for start in range(0, len(names), size)]
+def _timing(options: Options) -> dict[str, object]:
+    return {"use_sim_time": options.simulated_time, "lockstep": options.lockstep}
+
+
+def _station(options: Options, files: Files) -> list[Process]:
+    known = {"scenario": str(files.briefing), "use_sim_time": options.lockstep}
+    mission = {"scenario": str(files.scenario), "out": str(files.out), "autostart": options.autostart, "flying": options.flying}
+    estimator = known | {"journal": str(files.out / "journal.jsonl")}
+    processes = [
+        Process("aia_bringup", "mission", mission | _timing(options)),
+        Process("aia_estimator", "estimator", estimator | _timing(options), respawn=True),
+        Process("aia_planner", "voronoi", known, respawn=True),
+    ]
+    if options.rviz:
+        clock, config = {"use_sim_time": options.simulated_time}, ("-d", str(files.rviz))
+        processes += [Process("aia_bringup", "markers", known, respawn=True), Process("rviz2", "rviz2", clock, arguments=config, optional=True)]
+    return processes
+
+
+def _simulation(options: Options, files: Files) -> list[Process]:
+    sensors = Process("aia_sim", "sensors", {"scenario": str(files.scenario), "use_sim_time": options.lockstep})
+    if options.vehicle != "gazebo":
+        settings = {"scenario": str(files.briefing), "real_time_factor": options.pace(0)}
+        return [sensors, Process("aia_sim", f"{options.vehicle}_vehicles", settings | _timing(options))]
+    # The server and the window are started apart and with no shell, or they would outlive Ctrl-C.
+    server = Process("", "gz", arguments=("sim", "-s", "-r", "-v", "1", str(files.world)))
+    window = [] if options.headless else [Process("", "gz", arguments=("sim", "-g"), optional=True)]
+    return [sensors, server, *window, Process("ros_gz_bridge", "parameter_bridge", {"config_file": str(files.bridge)})]
+
+
+def _robots(options: Options, files: Files, names: tuple[str, ...]) -> list[Process]:
+    # These nodes take their time from message stamps. Gazebo's clock, at 250 Hz, would only swamp them.
+    known = {"scenario": str(files.briefing), "use_sim_time": options.lockstep}
+    kinds = [("aia_planner", "planner", known | {"command_vehicle": not options.flying})]
+    if options.flying:
+        kinds.append(("aia_flight", "trajectory", known | {"lockstep": options.lockstep}))
+    if options.vehicle == "gazebo":
+        kinds.append(("aia_flight", "gazebo_link", known | {"velocity_lag": firefly.MASS / firefly.VELOCITY_GAIN}))
+    size = options.robots_per_process or math.ceil(len(names) * len(kinds) / _MOST_PROCESSES)
+    groups = [names[start : start + size] for start in range(0, len(names), size)]
+    return [Process(*kind, robots=group, respawn=True) for kind in kinds for group in groups]
 
 
 def mission_graph(options: Options, files: Files, names: tuple[str, ...]) -> list[Process]:
-    """The station's processes come first, then the robots'."""
-    lockstep = options.clock == "sim"
-    known = {"scenario": str(files.briefing), "use_sim_time": lockstep}
-    true = known | {"scenario": str(files.scenario)}
-    stepped = {"lockstep": lockstep}
-    processes = [
-        Process("aia_bringup", "mission", true | stepped | {"out": str(files.out), "autostart": options.autostart}),
-        Process(
-            "aia_estimator", "estimator", known | stepped | {"journal": str(files.out / "journal.jsonl")}, respawn=True
-        ),
-        Process("aia_planner", "voronoi", known, respawn=True),
-        Process("aia_sim", "sensors", true),
-        Process("aia_sim", "ideal_vehicles", known | stepped | {"real_time_factor": options.pace}),
-    ]
-    if options.rviz:
-        processes.append(Process("aia_bringup", "markers", known, respawn=True))
-        processes.append(
-            Process("rviz2", "rviz2", {"use_sim_time": lockstep}, arguments=("-d", str(files.rviz)), optional=True)
-        )
-    size = options.robots_per_process or math.ceil(len(names) / _MOST_PLANNER_PROCESSES)
-    return processes + [Process("aia_planner", "planner", known, group, respawn=True) for group in groups(names, size)]
+    return _station(options, files) + _simulation(options, files) + _robots(options, files, names)

@@ -1,5 +1,6 @@
 """Gathers a mission's messages, in whatever order they come, into the run folder."""
 
+import json
 from collections import defaultdict
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 from aia_msgs import msg
 
 from aia_core.compiled import Floats
+from aia_core.flight.figures import flight_figures
 from aia_core.messages import Belief, Role, Scans
 from aia_core.output.record import Record
 from aia_core.output.recorder import Recorder
@@ -21,6 +23,8 @@ class Logbook:
         self.scans: dict[int, dict[int, Scans]] = defaultdict(dict)  # by step, then robot
         self.roles: dict[int, dict[int, Role]] = defaultdict(dict)
         self._expected: dict[int, dict[int, Floats]] = defaultdict(dict)  # for robots that then fall silent
+        self.phases: dict[int, int] = {}
+        self._tracks: dict[int, list[Floats]] = defaultdict(list)
         self.beliefs = {-1: problem.prior_belief()}
         self.truths: dict[int, Floats] = {}
         self._lower_bound: int | None = None
@@ -43,6 +47,17 @@ class Logbook:
     def add_belief(self, message: msg.Belief) -> None:
         self.beliefs[message.step] = convert.belief_from(message, self._problem)
         self._calibration = dict(zip(message.calibration_names, message.calibration_values, strict=False))
+
+    def add_flight(self, robot: int, message: msg.FlightLog) -> None:
+        count = len(message.times)
+        columns = [convert.table(message.times, 1, "times", most=1e11), convert.table(message.positions, 3, "positions", count)]
+        self._tracks[robot].append(np.hstack([*columns, convert.table(message.errors, 1, "errors", count)]))
+        self.phases[robot] = message.phase
+
+    def write_flight(self, folder: Path) -> str:
+        figures = flight_figures([np.vstack(parts) for parts in self._tracks.values()])
+        (folder / "flight.json").write_text(json.dumps(figures, indent=1))
+        return ", ".join(f"{name.replace('_', ' ')} {value:.3f} m" for name, value in figures.items() if value is not None)
 
     def add_truth(self, message: msg.Truth) -> None:
         self.truths[message.step] = convert.table(message.positions, 2, "positions", len(self._problem.priors.ids))

@@ -11,6 +11,7 @@ from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
 from aia_bringup.logbook import Logbook
+from aia_core.flight.guidance import climb_time
 from aia_core.messages import Status
 from aia_core.output.console import summary_text
 from aia_core.output.folder import claim_folder, write_run
@@ -19,6 +20,8 @@ from aia_ros.convert import SECOND, nanoseconds
 from aia_ros.node import AiaNode
 
 LANDMARKS_LEFT = 3
+_AWAITED_PHASE = {MissionStatus.TAKING_OFF: msg.FlightLog.FLYING, MissionStatus.LANDING: msg.FlightLog.LANDED}
+_STRAGGLER_TIME = 10  # seconds
 _ABSENT_AFTER = 3  # steps with no plan
 
 
@@ -31,6 +34,7 @@ class MissionNode(AiaNode):
         self._start_asked = self.setting("autostart", False, "Start once all nodes are up, without the service.")
         self._patience = self.setting("patience", 60.0, "Wall seconds for which a held clock waits for a planner.")
         self._report = self.setting("report", True, "Write report.html.")
+        self._flying = self.setting("flying", False, "Take off before the first step, and land after the last.")
         self._log = Logbook(self.problem)
         self._team = range(len(self.problem.names))
         self._state, self._step = MissionStatus.WAITING, -1
@@ -47,6 +51,8 @@ class MissionNode(AiaNode):
         self.listen(topics.ROLL_CALL, self._on_roll_call)
         self.listen_to_all(topics.SCAN, self._on_scan)
         self.listen_to_all(topics.PLAN, self._on_plan)
+        if self._flying:
+            self.listen_to_all(topics.FLIGHT_LOG, self._log.add_flight)
         for name, serve in (("start", self._start), ("pause", self._pause), ("stop", self._stop)):
             self.create_service(Trigger, f"/mission/{name}", serve)
         self.every(0.05 if self._lockstep else 0.01, self._proceed)
@@ -103,9 +109,12 @@ class MissionNode(AiaNode):
 
     def _not_up(self) -> list[str]:
         names = [topics.BELIEF.name, topics.CELLS.name]
-        for topic in (topics.PLAN, topics.SCAN, topics.ODOMETRY):
+        for topic in (topics.PLAN, topics.SCAN, topics.ODOMETRY, *[topics.FLIGHT_LOG] * self._flying):
             names += self.topics_of(topic, self._team)
         silent = [name for name in names if not self.count_publishers(name)]
+        if not (silent or self._lockstep):
+            unheard = [name for name in self.topics_of(topics.COMMAND, self._team) if not self.count_subscribers(name)]
+            silent = unheard or ["/clock"] * (self.now() == 0)
         return silent or [
             name for name in self.topics_of(topics.ASSIGNMENT, self._team) if not self.count_subscribers(name)
         ]
@@ -132,6 +141,8 @@ class MissionNode(AiaNode):
     def waiting_on(self) -> list[str]:
         if self._state == MissionStatus.WAITING:
             return self._not_up() or ([] if self._start_asked else ["/mission/start"])
+        if self._state in _AWAITED_PHASE:
+            return self.topics_of(topics.FLIGHT_LOG, self._stragglers())
         if self._state != MissionStatus.RUNNING:
             return []
         if self._lockstep and self._clock_limit <= self._stamp:
@@ -147,9 +158,39 @@ class MissionNode(AiaNode):
                 self._called_at = time.monotonic()
                 if not self._not_up():
                     self._started = self._stamp = self.now()
-                    self._begin()
+                    if self._flying:
+                        self._change_height(MissionStatus.TAKING_OFF)
+                    else:
+                        self._begin()
+        elif state in _AWAITED_PHASE:
+            self._await_height()
         elif state in (MissionStatus.RUNNING, MissionStatus.PAUSED):
             self._run()
+
+    def _change_height(self, state: int) -> None:
+        """A held clock is let run for the whole climb or descent."""
+        self._state, self._called_at = state, time.monotonic()
+        seconds = climb_time(self.problem.sensor.altitude) + 2.5
+        if state == MissionStatus.LANDING:
+            self._stamp = max(self.now(), self._clock_limit) if self._lockstep else self.now()
+        self._release(self._stamp + round(seconds * SECOND), [j for j in self._team if state == MissionStatus.TAKING_OFF or j in self._log.phases])
+
+    def _stragglers(self) -> list[int]:
+        return [robot for robot in self._team if self._log.phases.get(robot) != _AWAITED_PHASE[self._state]]
+
+    def _await_height(self) -> None:
+        landing = self._state == MissionStatus.LANDING
+        if self._lockstep:
+            ready = self.now() >= self._clock_limit and not self._stragglers()
+            ready |= time.monotonic() > self._called_at + self._patience
+        else:  # one drone that cannot follow must not strand the others in the air
+            ready = not self._stragglers() or self.now() > self._clock_limit + _STRAGGLER_TIME * SECOND
+        if ready and landing:
+            self._finish()
+        elif self._stopped and not landing:
+            self._change_height(MissionStatus.LANDING)
+        elif ready:
+            self._begin()
 
     def _begin(self) -> None:
         self._began = time.monotonic()
@@ -162,7 +203,10 @@ class MissionNode(AiaNode):
             return
         if self._stopped or self._is_over():
             self._ended = time.monotonic()
-            self._finish()
+            if self._flying:
+                self._change_height(MissionStatus.LANDING)
+            else:
+                self._finish()
         elif self._state == MissionStatus.RUNNING:
             due = self._stamp + round(self.step_time * SECOND)
             if held:
@@ -213,7 +257,8 @@ class MissionNode(AiaNode):
         seconds = (self._ended or time.monotonic()) - self._began
         record = log.record(self.scenario_path, self._folder, last, seconds, interrupted=not over)
         write_run(record, self._folder, report=self._report)
-        print(summary_text(record, self._folder), flush=True)
+        flight = f"flight       {log.write_flight(self._folder)}\n" if self._flying else ""
+        print(flight + summary_text(record, self._folder), flush=True)
         if (record.frames[-1].status == Status.LOCALISED).all():
             self.exit_status = 0
 

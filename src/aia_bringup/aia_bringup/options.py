@@ -1,5 +1,6 @@
 """The launch arguments."""
 
+import os
 from collections.abc import Mapping
 from typing import Literal
 
@@ -12,12 +13,13 @@ from aia_core.scenario.parse import explain
 class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    scenario: str = Field("benchmark", description="A scenario file or a bundled name.")
-    vehicle: Literal["ideal"] = Field("ideal", description="What moves the robots.")
+    scenario: str | None = Field(None, description="A file or a bundled name. Default: benchmark, or drones_small.")
+    vehicle: Literal["ideal", "mujoco", "gazebo"] = Field("ideal", description="What moves the robots.")
     out: str = Field("", description="The run folder. Default: a new one in runs/.")
     seed: int | None = Field(None, description="Overrides the scenario's seed.")
     set: str = Field("", description="Scenario overrides, as in 'robots.count=5 planner.strategy=voronoi'.")
     rviz: bool = Field(False, description="Show the mission in RViz.")
+    headless: bool = Field(False, description="Open no Gazebo window.")
     clock: Literal["sim", "wall"] = Field("sim", description="sim: simulated time. wall: real time, and nobody waits.")
     real_time_factor: float | None = Field(
         None, ge=0, description="The fastest that simulated time may run. Default: no limit, or 5 with RViz."
@@ -34,5 +36,22 @@ class Options(BaseModel):
             raise InputError(f"launch argument {explain(error, cls)}") from None
 
     @property
-    def pace(self) -> float:
-        return 5.0 * self.rviz if self.real_time_factor is None else self.real_time_factor
+    def flying(self) -> bool:
+        return self.vehicle != "ideal"
+
+    @property
+    def simulated_time(self) -> bool:
+        return self.vehicle == "gazebo" or self.clock == "sim"
+
+    @property
+    def lockstep(self) -> bool:
+        """Whether the clock waits for the planners. Gazebo's cannot."""
+        return self.simulated_time and self.vehicle != "gazebo"
+
+    def pace(self, robots: int) -> float:
+        """The real-time factor, 0 for no limit."""
+        if self.real_time_factor or (self.real_time_factor == 0 and self.lockstep):
+            return self.real_time_factor
+        if self.vehicle == "gazebo":  # slow enough that the links keep up
+            return min(1.0, 4 * (os.cpu_count() or 2) / max(robots, 1))
+        return 5.0 * self.rviz

@@ -1,10 +1,12 @@
 """Everything that can fail on bad input, done before any node starts."""
 
 import atexit
+import os
 import re
 import shutil
 import tempfile
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 
 from ament_index_python import PackageNotFoundError, get_package_prefix, get_package_share_path
@@ -14,12 +16,14 @@ from aia_bringup.options import Options
 from aia_core.compiled import announce_compilation
 from aia_core.errors import InputError
 from aia_core.files.yamlfile import read_yaml, write_yaml
+from aia_core.flight.guidance import check_flyable
 from aia_core.output.folder import claim_folder
 from aia_core.problem import Problem, without_truth
 from aia_core.scenario.parse import parse_overrides
 from aia_core.scenario.store import load_scenario, save_scenario
 from aia_core.simulation.rehearsal import rehearse
 from aia_core.simulation.truth import with_truth
+from aia_sim import gazebo
 
 ROBOTS_DELAY = 1.0  # seconds; local discovery seeks only the first 32 participants, which must include the station
 
@@ -43,6 +47,13 @@ def executable_path(process: Process) -> str:
         ) from None
 
 
+def _check_simulator(options: Options) -> None:
+    if options.vehicle == "gazebo" and not shutil.which("gz"):
+        raise InputError("Gazebo Harmonic (gz) is not installed: install ros-jazzy-ros-gz, or use vehicle:=mujoco")
+    if options.vehicle == "mujoco" and not find_spec("mujoco"):
+        raise InputError("MuJoCo is not installed: pip install mujoco")
+
+
 def _frame_the_world(problem: Problem, path: Path) -> None:
     config = read_yaml(get_package_share_path("aia_bringup") / "rviz" / "mission.rviz")
     x_min, y_min, x_max, y_max = problem.space.bounds.tolist()
@@ -58,18 +69,27 @@ def prepare(options: Options) -> Mission:
     parameter_files = [str(Path(options.params_file).absolute())] if options.params_file else []
     for path in parameter_files:
         read_yaml(Path(path))
+    source = options.scenario or ("drones_small" if options.flying else "benchmark")
+    _check_simulator(options)
     scratch = Path(tempfile.mkdtemp(prefix="aia-"))
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     with announce_compilation():
-        scenario = with_truth(load_scenario(options.scenario, overrides))
+        scenario = with_truth(load_scenario(source, overrides))
+        if options.flying:
+            check_flyable(scenario)
         problem = Problem(scenario)
         (scratch / "briefing").mkdir()
-        out = claim_folder(Path(options.out) if options.out else None, Path(options.scenario).stem).absolute()
+        out = claim_folder(Path(options.out) if options.out else None, Path(source).stem).absolute()
         briefing = save_scenario(without_truth(scenario), scratch / "briefing")
-        files = Files(save_scenario(scenario, scratch), briefing, out, scratch / "mission.rviz")
+        files = Files(save_scenario(scenario, scratch), briefing, out, *(scratch / name for name in ("mission.rviz", "world.sdf", "bridge.yaml")))
         _frame_the_world(problem, files.rviz)
+        if options.vehicle == "gazebo":
+            gazebo.write_world(scenario, options.pace(len(problem.names)), files.world)
+            gazebo.write_bridge(problem.names, files.bridge)
         processes = mission_graph(options, files, problem.names)
         for process in processes:
             executable_path(process)
         rehearse(scenario)
-    return Mission(processes, {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}, parameter_files, out)
+    local = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "GZ_IP": "127.0.0.1"}
+    local["GZ_PARTITION"] = os.environ.get("GZ_PARTITION", scratch.name)
+    return Mission(processes, local, parameter_files, out)

@@ -59,7 +59,7 @@ class Supervisor:
             stderr=self._output,
             start_new_session=True,
         )
-        self.running[process.label] = process, child
+        self.running[process.label + "?" * process.optional] = process, child
 
     def start_all(self) -> None:
         for for_robots in (False, True):

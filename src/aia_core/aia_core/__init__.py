@@ -10,7 +10,12 @@ if TYPE_CHECKING:
     from aia_core.scenario.schema import Scenario
 
 __all__ = ["InputError", "Landmark", "Result", "Scenario", "Situation", "Strategy", "load", "read_result", "run"]
-_HOMES = {"InputError": "errors", "Scenario": "scenario.schema", "Situation": "assignment.situation", "Strategy": "assignment.situation"}
+_HOMES = {
+    "InputError": "errors",
+    "Scenario": "scenario.schema",
+    "Situation": "assignment.situation",
+    "Strategy": "assignment.situation",
+}
 
 
 def __getattr__(name: str) -> Any:

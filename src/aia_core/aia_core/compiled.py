@@ -38,7 +38,7 @@ def _compile(function: Function, **options: Any) -> Function:
     chosen = settings.CACHE_DIR
     settings.CACHE_DIR = os.path.join(chosen or home, "aia", _digest(function))
     try:
-        compiler = numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+        compiler = numba.njit(cache=True, error_model="numpy", **options | {"no_cfunc_wrapper": True})
         return cast(Function, compiler(function))
     finally:
         settings.CACHE_DIR = chosen
@@ -46,6 +46,11 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def kernel(function: Function) -> Function:
     return _compile(function)
+
+
+def inner_kernel(function: Function) -> Function:
+    """For small functions called in a loop, where counting references costs most. They cannot make arrays."""
+    return _compile(function, _nrt=False)
 
 
 def vector_kernel(function: Function) -> Function:

@@ -21,7 +21,9 @@ Watcher = Callable[[int, Belief], bool]
 """Called after each step's scans. Returning False ends the mission there."""
 
 
-def simulate(scenario: Scenario, title: str = "mission", strategy: Strategy | None = None, watcher: Watcher | None = None) -> Record:
+def simulate(
+    scenario: Scenario, title: str = "mission", strategy: Strategy | None = None, watcher: Watcher | None = None
+) -> Record:
     scenario = with_truth(scenario)
     truth, problem, recorder = Truth(scenario), Problem(scenario), Recorder(scenario, title)
     began = time.perf_counter()

@@ -84,7 +84,9 @@ class Problem:
     def prior_belief(self) -> Belief:
         priors, everything = self.priors, np.ones(len(self.priors.ids), bool)
         status, never = np.full(len(everything), Status.OPEN), np.full(len(self.starts), -1)
-        return Belief(-1, priors.mean, priors.covariance, priors.mean, status, everything, ~everything, self.starts, never)
+        return Belief(
+            -1, priors.mean, priors.covariance, priors.mean, status, everything, ~everything, self.starts, never
+        )
 
     def is_exchange(self, step: int) -> bool:
         """Whether the robots and the station talk at this step. The last step always hands ranges in."""

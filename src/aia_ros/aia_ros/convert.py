@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from aia_msgs import msg
 from builtin_interfaces.msg import Duration, Time
-from geometry_msgs.msg import Quaternion, Transform, Vector3
+from geometry_msgs.msg import Quaternion, Transform, Twist, Vector3
+from scipy.spatial.transform import Rotation
 from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from aia_core import limits
 from aia_core.compiled import Floats
+from aia_core.flight.trajectory import Trajectory
 from aia_core.messages import Belief, Order, Role, Scans, Status, snap_poses
 from aia_core.problem import Problem
 from aia_ros.topics import FRAME
@@ -200,3 +202,31 @@ def trajectory_point(position: Any, heading: float, seconds: float) -> MultiDOFJ
 
 def command_message(points: list[MultiDOFJointTrajectoryPoint], stamp: int) -> MultiDOFJointTrajectory:
     return MultiDOFJointTrajectory(header=header(stamp), joint_names=["base_link"], points=points)
+
+
+def rotation_of(q: Quaternion) -> Floats:
+    """The matrix that takes the body frame to the map."""
+    numbers = table([q.x, q.y, q.z, q.w], 4, "the orientation")[0]
+    require(numbers @ numbers > 1e-6, "the orientation is zero")
+    return np.asarray(Rotation.from_quat(numbers).as_matrix())
+
+
+def state_point(state: Floats, seconds: float, heading: float = 0.0) -> MultiDOFJointTrajectoryPoint:
+    point = trajectory_point(state[0], heading, seconds)
+    velocity, acceleration = (Twist(linear=Vector3(x=x, y=y, z=z)) for x, y, z in state[1:].tolist())
+    point.velocities, point.accelerations = [velocity], [acceleration]
+    return point
+
+
+def trajectory_from(message: MultiDOFJointTrajectory, now: int) -> Trajectory:
+    """In seconds on the ROS clock. A zero stamp with no frame means "from now"; missing derivatives are zero."""
+    require(message.points and all(point.transforms for point in message.points), "it has no points")
+    start = (nanoseconds(message.header.stamp) or (0 if message.header.frame_id else now)) / SECOND
+    times = start + np.array([nanoseconds(point.time_from_start) for point in message.points]) / SECOND
+    require((np.diff(times) > 0).all(), "its times do not rise")
+    states = np.zeros((len(times), 3, 3))
+    for state, point in zip(states, message.points, strict=True):
+        state[0] = xyz(point.transforms[0].translation)
+        for row, twists in ((1, point.velocities), (2, point.accelerations)):
+            state[row] = xyz(twists[0].linear) if twists else 0
+    return Trajectory(times, table(states, 9, "a point").reshape(-1, 3, 3))

@@ -5,6 +5,7 @@ from typing import Any
 
 from aia_msgs import msg
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import Twist
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from trajectory_msgs.msg import MultiDOFJointTrajectory
@@ -46,5 +47,6 @@ ASSIGNMENT = Topic("assignment", msg.Assignment)
 PLAN = Topic("plan", msg.Plan)
 COMMAND = Topic("command/trajectory", MultiDOFJointTrajectory)
 ODOMETRY = Topic("odometry", Odometry, depth=20, latched=False, lossy=True)
+TWIST = Topic("cmd_vel", Twist, latched=False)
 FLIGHT_LOG = Topic("flight_log", msg.FlightLog, depth=100)
 RANGE = Topic("range", msg.Range, depth=100, latched=False, lossy=True)

@@ -33,7 +33,10 @@ def _cells(positions: Floats, others: Ints, bounds: Floats, radius: float) -> tu
     for robot in range(len(positions)):
         polygon, x, y = corners[robot], positions[robot, 0], positions[robot, 1]
         for i in range(_SIDES):
-            polygon[i, 0], polygon[i, 1] = radius * np.cos(2 * np.pi * i / _SIDES), radius * np.sin(2 * np.pi * i / _SIDES)
+            polygon[i, 0], polygon[i, 1] = (
+                radius * np.cos(2 * np.pi * i / _SIDES),
+                radius * np.sin(2 * np.pi * i / _SIDES),
+            )
         count = _clip(polygon, _SIDES, -1.0, 0.0, x - bounds[0], spare)
         count = _clip(polygon, count, 0.0, -1.0, y - bounds[1], spare)
         count = _clip(polygon, count, 1.0, 0.0, bounds[2] - x, spare)

@@ -7,14 +7,14 @@ import math
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints, kernel
+from aia_core.compiled import Floats, Ints, inner_kernel, kernel
 from aia_core.randomness import below, uniform
 
 NEXT, PREVIOUS, OWNER = range(3)
 CUT_OFF = 1e5  # stands for an infinite leg, in steps
 
 
-@kernel
+@inner_kernel
 def leg(points: Floats, table: Floats, stop: float, a: int, b: int) -> float:
     """Steps from node a until landmark b is done. `table` holds geodesics, or is empty in the open."""
     if b < 0:
@@ -30,7 +30,7 @@ def _pain(length: float, pace: float, thrift: float) -> float:
     return (length / pace) ** 8 + thrift * length / pace
 
 
-@kernel
+@inner_kernel
 def _move(links: Ints, lengths: Floats, points: Floats, table: Floats, stop: float, node: int, after: int) -> int:
     """Insert `node` behind `after`, or take it out if `after` is negative. Returns the route's robot."""
     inserting = after >= 0
@@ -50,7 +50,7 @@ def _move(links: Ints, lengths: Floats, points: Floats, table: Floats, stop: flo
     return robot
 
 
-@kernel
+@inner_kernel
 def _cheapest(
     links: Ints,
     lengths: Floats,

@@ -11,11 +11,11 @@ from aia_core.messages import Order, Role
 from aia_core.problem import Problem
 from aia_core.randomness import Purpose, stream
 
-_NEAR_LANDMARKS, _NEAR_ROBOTS = 14, 24
+_NEAR_LANDMARKS, _NEAR_ROBOTS = 10, 24
 _STOP = 1.5  # steps spent at a landmark
 _THRIFT = 0.2  # weight of the routes' total length, which frees robots to help
 _HELP_GAIN = 0.1  # share of a landmark's remaining time that one helper saves
-_FIRST_ROUNDS, _REPAIR_ROUNDS = 100, 5  # for each landmark
+_FIRST_ROUNDS, _REPAIR_ROUNDS = 75, 3  # for each landmark
 _HEAT, _MARGIN = 0.3, 1.5
 
 

@@ -27,7 +27,9 @@ class Voronoi:
         # Offline, a landmark changes hands only when its robot is lost.
         loose = ~np.isin(self._owner[landmarks], robots) if self._once else np.ones(len(landmarks), bool)
         if loose.any() and self._problem.space.is_open:
-            self._owner[landmarks[loose]] = robots[nearest_robots(situation.positions[robots], situation.estimates[landmarks[loose]])]
+            self._owner[landmarks[loose]] = robots[
+                nearest_robots(situation.positions[robots], situation.estimates[landmarks[loose]])
+            ]
         elif loose.any():
             lengths = situation.distances()[:, loose]
             self._owner[landmarks[loose]] = np.where(np.isfinite(lengths.min(0)), robots[lengths.argmin(0)], -1)

@@ -12,7 +12,7 @@ from aia_core.estimation.filter import Filter
 from aia_core.estimation.grid import PRIOR_SIGMAS, Grid
 from aia_core.estimation.likelihood import HEARD, ROBOT, Radio
 from aia_core.estimation.particles import Particles
-from aia_core.estimation.riccati import determinants, major_sigmas
+from aia_core.estimation.riccati import major_sigmas
 from aia_core.messages import Scans, Status
 from aia_core.problem import Problem
 from aia_core.randomness import Purpose, generator
@@ -21,12 +21,13 @@ _SEARCHED = 1e-5  # a search ends when this much of the prior is left where a ro
 _LEAST_FAULTS = 0.001  # however clean the radios have been
 _SMALL = 1.5  # times the radius that the threshold asks for: modes this close together are one answer
 _KEPT_RANGES = 200  # of a localised landmark, for calibration
-_CALIBRATION_RANGES = 6000
-_OUTWARDS = np.array([-1, -1, 1, 1])
+_CALIBRATION_RANGES = 4000
 
 
 def _from_few_robots(ranges: Floats) -> Floats:
     """Thin a large team's ranges by whole robots, which keeps the sequences that show correlation."""
+    if len(ranges) < _KEPT_RANGES:
+        return ranges
     robots = np.unique(ranges[:, ROBOT])
     return np.asarray(ranges[np.isin(ranges[:, ROBOT], robots[:: len(ranges) // _KEPT_RANGES + 1])])
 
@@ -49,12 +50,11 @@ class Bayes(Filter):
         self._evidence = evidence.Evidence(priors.mobile, max(problem.stride / 4, problem.sensor.floor / 4))
         extent = PRIOR_SIGMAS * np.sqrt(priors.covariance[:, [0, 1], [0, 1]])
         self._prior_boxes = np.hstack([priors.mean - extent, priors.mean + extent])
-        self._boxes = self._prior_boxes.copy()
         self._recent = np.zeros((len(priors.ids), 2))  # fading counts of ranges and of contradictions
         self._kept = np.zeros(len(priors.ids), np.int64)
         self._laid_at = np.zeros(len(priors.ids), np.int64)  # ranges held when the cells were last laid
         self._audible: dict[int, Bools] = {}
-        self._tally = np.zeros(5)
+        self._tally = np.zeros(6)
         self._calibrated_on = 0
         if searching:
             for i in np.flatnonzero(problem.geodesics.gap(priors.mean) > problem.reach / 2):
@@ -83,7 +83,7 @@ class Bayes(Filter):
         sigma = major_sigmas(self.covariance)
         margin = np.where((self.heard > 0) & (sigma < self.radio.reach / 5), 4 * sigma, np.inf)
         keeping = ~settled | mobile | (self._kept < _KEPT_RANGES) | (self._recent[:, 1] > 0.3 * self._recent[:, 0])
-        rows, first, tally = self._evidence.sort(scans, self._boxes, self.mean, margin, keeping, self.radio)
+        rows, first, tally = self._evidence.sort(scans, self._boxes(sigma), self.mean, margin, keeping, self.radio)
         self.heard += tally[:, evidence.RANGES].astype(np.int64)
         self._tally += tally[np.isfinite(margin)].sum(0)
         self._recent = self._recent * 0.9 ** tally[:, :1] + tally[:, :2]
@@ -91,20 +91,29 @@ class Bayes(Filter):
         self.doubted = contradicted & (self._recent[:, 1] > 4)
         if self._learning:
             self._learn_detection()
+        ranges = np.diff(np.r_[0, rows[: first[-1], HEARD].cumsum()][first]).astype(np.int64)
+        # A silence that only grazes the tail is kept, and weighed with the next one that matters.
+        matters = ~settled & ((self.heard > 0) | (tally[:, evidence.NEAREST] < self.radio.reach + 2 * sigma) | (self.unsearched < 1))
         for i in np.flatnonzero(np.diff(first)).tolist():
             posterior = self.posteriors[i]
             if isinstance(posterior, Particles):
                 posterior.update(rows[first[i] : first[i + 1]], self.radio)
                 self._summarise(i)
                 continue
-            posterior.store(rows[first[i] : first[i + 1]])
+            posterior.store(rows[first[i] : first[i + 1]], int(ranges[i]))
             self._kept[i] = posterior.ranges
             if contradicted[i] and tally[i, evidence.RANGES]:
                 self.refresh(i)
-            elif not settled[i]:
+            elif matters[i]:
                 self._advance(i, posterior)
-        if self._learning and self._kept.sum() > 1.4 * self._calibrated_on + LEAST_RANGES:
+        if self._learning and self._kept.sum() > 1.8 * self._calibrated_on + LEAST_RANGES:
             self.recalibrate(strict=True)
+
+    def _boxes(self, sigma: Floats) -> Floats:
+        """Where silence matters. A grid is laid afresh from its prior, so it needs the silences there too."""
+        low, high = self.mean - PRIOR_SIGMAS * sigma[:, None], self.mean + PRIOR_SIGMAS * sigma[:, None]
+        whole = np.hstack([np.minimum(low, self._prior_boxes[:, :2]), np.maximum(high, self._prior_boxes[:, 2:])])
+        return np.where(self.problem.priors.mobile[:, None], np.hstack([low, high]), whole)
 
     def _advance(self, i: int, grid: Grid) -> None:
         if not grid.size or grid.ranges > 4 * self._laid_at[i]:
@@ -112,8 +121,9 @@ class Bayes(Filter):
             return
         grid.catch_up(self.radio)
         cells = self._summarise(i)
+        (xx, xy), (_, yy) = self.covariance[i].tolist()
         # No claim and no surrender rests on cells that were laid for less evidence.
-        if cells < 20 or self.verdict[i] or determinants(self.covariance[i]) <= self.problem.threshold:
+        if cells < 20 or self.verdict[i] or xx * yy - xy * xy <= self.problem.threshold:
             self.refresh(i)
 
     def refresh(self, i: int) -> None:
@@ -157,13 +167,6 @@ class Bayes(Filter):
         else:
             radius = min(0.8 * radio.reach, max(0.7 * major, 2 * posterior.size))
             self.focus[i] = densest(xs, ys, weights, radius, self.focus[i, 0], self.focus[i, 1], 2 * radius)
-        box = self._boxes[i]
-        box[:] = np.add((x, y, x, y), PRIOR_SIGMAS * major * _OUTWARDS)
-        if isinstance(posterior, Grid):
-            box[:2], box[2:] = (
-                np.minimum(box[:2], self._prior_boxes[i, :2]),
-                np.maximum(box[2:], self._prior_boxes[i, 2:]),
-            )
         return cells
 
     def _audible_share(self, i: int, weights: Floats) -> Floats:
@@ -212,6 +215,6 @@ class Bayes(Filter):
         """Take a static landmark's ranges from a log, all at once."""
         grid = self.posteriors[i]
         assert isinstance(grid, Grid)
-        grid.store(rows)
+        grid.store(rows, len(rows))
         self.heard[i] = self._kept[i] = grid.ranges
         self.refresh(i)

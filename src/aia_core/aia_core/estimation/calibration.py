@@ -11,7 +11,7 @@ from aia_core.estimation.likelihood import HEARD, LONG_OUTLIERS, RANGE, ROBOT, R
 SCALE_SIGMA, SCALE_ODDS = 0.1, 0.25  # a priori the scale is exactly 1 or, at these odds, off by about this much
 LEAST_RANGES = 6  # of a landmark, before it helps
 _LEAST_OUTLIERS = 0.002
-_ROUNDS = 12
+_ROUNDS = 25
 
 
 @kernel
@@ -50,7 +50,7 @@ class _Fit:
         self.rows = np.concatenate(tables)
         self.owner = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
         self.points, self.variance = start.copy(), variance
-        self.scale, self.noise, self.outliers = radio.scale, 1.0, 0.05
+        self.scale, self.noise, self.outliers = radio.scale, 1.0, radio.outliers
         self.information = 0.0
 
     def _sum(self, values: Floats) -> Floats:
@@ -100,8 +100,12 @@ class _Fit:
 def calibrate(tables: Sequence[Floats], start: Floats, variance: Floats, radio: Radio) -> Radio:
     """Refit the radio to the ranges in `tables`, one table for each landmark, from estimates at `start`."""
     fit = _Fit(tables, start, variance, radio)
-    for _ in range(_ROUNDS):
+    for turn in range(_ROUNDS):
+        before = fit.scale, fit.noise, fit.outliers
         fit.improve()
+        changes = np.abs(np.subtract((fit.scale, fit.noise, fit.outliers), before))
+        if turn and (changes < (0.3 / math.sqrt(fit.information), 0.02, 0.004)).all():
+            break
     correlation = _correlation_length(fit.z, fit.owner * 2**20 + fit.rows[:, ROBOT].astype(np.int64))
     # Fitting many positions to noisy ranges biases the scale a little, however many ranges there are.
     measured = correlation / fit.information + (0.06 * fit.relative_noise) ** 2

@@ -53,15 +53,16 @@ def describe(
     x, y, xx, xy, yy = moments(xs, ys, weights, size)
     a = math.sqrt(xx)
     b, c = xy / a, math.sqrt(max(yy - xy * xy / xx, 1e-18))
-    radial, plane = np.zeros(200), np.zeros((4 * _BINS, 4 * _BINS))
+    radial, plane = np.zeros(200), np.zeros((4 * _BINS, 4 * _BINS if size == 0 else 0))
     squares = entropy = 0.0
     for i in range(len(xs)):
-        if weights[i] > 1e-9:
+        if weights[i] > 1e-7:
             u = (xs[i] - x) / a
             v = (ys[i] - y - b * u) / c
             radial[int(min((u * u + v * v) * 8, 199))] += weights[i]
             column, row = (u / 6 + 2) * _BINS, (v / 6 + 2) * _BINS
-            plane[int(min(max(column, 0), 4 * _BINS - 1)), int(min(max(row, 0), 4 * _BINS - 1))] += weights[i]
+            if size == 0:
+                plane[int(min(max(column, 0), 4 * _BINS - 1)), int(min(max(row, 0), 4 * _BINS - 1))] += weights[i]
             squares += weights[i] ** 2
             entropy -= weights[i] * math.log(weights[i] * a * c / max(size * size, 1e-30))
     if size == 0:  # particles have no area, so their entropy comes from a histogram

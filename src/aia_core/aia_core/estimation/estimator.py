@@ -80,7 +80,8 @@ class Estimator:
             + 2 * problem.radius
             + np.minimum(2 * major_sigmas(estimate.covariance[pending]), problem.reach)
         )
-        self._fruitless[pending[nearest < gap + room]] += 1
+        near = np.where(gap < problem.reach, np.minimum(gap + room, problem.reach), gap + room)
+        self._fruitless[pending[nearest < near]] += 1
         unheard = self._last_range_at[pending] < self.step - _PATIENCE / 2
         hopeless = self._fruitless[pending] > np.where(unheard, _PATIENCE / 2, _PATIENCE) + 2 * problem.period
         self._given_up[pending[hopeless]] = np.where(

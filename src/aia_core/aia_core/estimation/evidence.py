@@ -9,7 +9,7 @@ from aia_core.estimation.likelihood import COLUMNS, HEARD, RANGE, ROBOT, SECOND,
 from aia_core.messages import Scans
 
 # Columns of the tally that checks the radio against the estimates.
-RANGES, CONTRADICTIONS, SURELY_IN_RANGE, MISSED, TOO_FAR = range(5)
+RANGES, CONTRADICTIONS, SURELY_IN_RANGE, MISSED, TOO_FAR, NEAREST = range(6)
 SPOTS = 4096  # slots in each landmark's hash table of places that it was observed from
 
 
@@ -43,11 +43,11 @@ def _sort(
 ) -> tuple[Floats, Ints, Floats]:
     """Robots come in order of x; landmark i has readings first[i]:first[i + 1] and listeners in nearby[i]."""
     rows = np.zeros((len(owners) + 64, COLUMNS))
-    starts, tally = np.zeros(len(mean) + 1, np.int64), np.zeros((len(mean), 5))
+    starts, tally = np.zeros(len(mean) + 1, np.int64), np.zeros((len(mean), 6))
     last_heard = np.full(len(robots), -1)
     count = 0
     for i in range(len(mean)):
-        readings = first[i + 1] - first[i]
+        readings, tally[i, NEAREST] = first[i + 1] - first[i], 1e9
         for k in range(readings + nearby[i, 1] - nearby[i, 0]):
             heard = k < readings
             scan = owners[first[i] + k] if heard else nearby[i, 0] + k - readings
@@ -57,6 +57,7 @@ def _sort(
                 if last_heard[scan] == i or dx * dx + dy * dy > (radio.reach + radio.fade) ** 2:
                     continue
             ground = math.sqrt((mean[i, 0] - x) ** 2 + (mean[i, 1] - y) ** 2)
+            tally[i, NEAREST] = min(tally[i, NEAREST], ground)
             if ground + margin[i] < radio.reach - radio.fade:
                 tally[i, SURELY_IN_RANGE] += 1
                 tally[i, MISSED] += not heard

@@ -37,6 +37,23 @@ def _total(heard: Floats, silent: Floats, floor: float) -> Floats:
 
 
 @kernel
+def _cover(prior_box: Floats, rows: Floats, radio: Radio) -> Floats:
+    """A box round the prior and round wherever the shorter ranges, which are no outliers, put the landmark."""
+    box, total, count = prior_box.copy(), 0.0, 0
+    for row in range(len(rows)):
+        total += rows[row, HEARD] * math.hypot(rows[row, RANGE], rows[row, SECOND])
+        count += rows[row, HEARD] > 0
+    for row in range(len(rows)):
+        length = math.hypot(rows[row, RANGE], rows[row, SECOND])
+        if rows[row, HEARD] and length <= 1.001 * total / count:
+            around = length / radio.scale * (1 + 4 * radio.slope) + 6 * radio.floor * radio.noise_factor
+            around = min(around, 1.5 * radio.reach)
+            box[0], box[1] = min(box[0], rows[row, X] - around), min(box[1], rows[row, Y] - around)
+            box[2], box[3] = max(box[2], rows[row, X] + around), max(box[3], rows[row, Y] + around)
+    return box
+
+
+@kernel
 def _descend(
     box: Floats, prior: Floats, rows: Floats, radio: Radio, was_heard: bool
 ) -> tuple[Floats, Floats, float, Floats, Floats]:
@@ -89,30 +106,17 @@ class Grid:
     def rows(self) -> Floats:
         return self._rows[: self._stored]
 
-    def store(self, rows: Floats) -> None:
+    def store(self, rows: Floats, ranges: int) -> None:
         end = self._stored + len(rows)
         if end > len(self._rows):
             self._rows = np.concatenate([self.rows, np.empty((max(end, 64), COLUMNS))])
         self._rows[self._stored : end] = rows
         self._stored = end
-        self.ranges += int(rows[:, HEARD].sum())
+        self.ranges += ranges
 
     def lay(self, radio: Radio) -> None:
         """Start again from the prior, which also revives any place that was dropped too early."""
-        box = self.prior_box
-        if self.ranges:
-            heard = self.rows[self.rows[:, HEARD] > 0]
-            lengths = np.hypot(heard[:, RANGE], heard[:, SECOND]) / radio.scale
-            # The shorter half of the ranges bounds the landmark, whatever the outliers say.
-            half = len(lengths) // 2
-            short = np.argpartition(lengths, half)[: half + 1]
-            around = (lengths[short, None] * (1 + 4 * radio.slope) + 6 * radio.floor * radio.noise_factor).clip(
-                max=1.5 * radio.reach
-            )
-            places = heard[short][:, [X, Y]]
-            box = np.concatenate(
-                [np.minimum(box[:2], (places - around).min(0)), np.maximum(box[2:], (places + around).max(0))]
-            )
+        box = _cover(self.prior_box, self.rows, radio)
         self.xs, self.ys, self.size, self._heard, self._silent = _descend(
             box, self.prior, self.rows, radio, self.ranges > 0
         )

@@ -35,7 +35,11 @@ def claim_folder(out: Path | None, name: str, overwrite: bool = False, ignoring:
             stem = f"runs/{name}-{datetime.now():%Y%m%d-%H%M%S}"
             out = next(path for k in count(1) if not (path := Path(stem if k == 1 else f"{stem}-{k}")).exists())
         out.mkdir(parents=True, exist_ok=True)
-        clashes = [file for file in (*RUN_FILES, "map.yaml", "map.pgm", "map.png") if file not in ignoring and (out / file).exists()]
+        clashes = [
+            file
+            for file in (*RUN_FILES, "map.yaml", "map.pgm", "map.png")
+            if file not in ignoring and (out / file).exists()
+        ]
     except OSError as error:
         raise InputError(f"{out}: cannot be used as the run folder: {error.strerror}") from None
     if not os.access(out, os.W_OK):

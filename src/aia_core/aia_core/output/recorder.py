@@ -24,8 +24,13 @@ class Recorder:
     def add_frame(self, step: int, poses: Floats, roles: Ints, belief: Belief, truth: Floats | None) -> None:
         self.frames.append(Frame(self._time(step), poses, roles, belief.mean, belief.covariance, belief.status, truth))
 
-    def finish(self, belief: Belief, seconds: float, calibration: dict[str, float], lower_bound: int | None, interrupted: bool) -> Record:
-        batches = sorted((scans for scans in self._scans if scans.step < len(self.frames)), key=lambda scans: (scans.step, scans.robots[:1].tolist()))
+    def finish(
+        self, belief: Belief, seconds: float, calibration: dict[str, float], lower_bound: int | None, interrupted: bool
+    ) -> Record:
+        batches = sorted(
+            (scans for scans in self._scans if scans.step < len(self.frames)),
+            key=lambda scans: (scans.step, scans.robots[:1].tolist()),
+        )
         readings = Readings(
             np.concatenate([np.full(len(scans.landmarks), self._time(scans.step)) for scans in batches]),
             np.concatenate([scans.robots[scans.owners] for scans in batches]),

@@ -26,5 +26,7 @@ class Summary:
         if last.truth is not None and done.any():
             error = (last.mean - last.truth)[done]
             rmse = float(np.sqrt((error**2).sum(1).mean()))
-            inside = int((np.einsum("mi,mij,mj->m", error, np.linalg.inv(last.covariance[done]), error) <= CHI2_95).sum())
+            inside = int(
+                (np.einsum("mi,mij,mj->m", error, np.linalg.inv(last.covariance[done]), error) <= CHI2_95).sum()
+            )
         return cls(len(record.frames) - 1, record.lower_bound, len(done), int(done.sum()), rmse, inside)

@@ -15,6 +15,8 @@ from aia_core.randomness import Purpose, stream
 
 _NO_CONTROLS = np.zeros(0, np.int64)
 _LOYAL = 1.0  # strides by which another landmark must be nearer to displace the current one
+_HURRY = 0.4  # log determinant given up to save a step towards the next landmark of a route
+_FAR = 5  # strides
 _OFF_COURSE = 1e-3  # metres; a real vehicle always is, and so replans from where it is
 
 
@@ -95,20 +97,27 @@ class Planner:
             or not self._starts_safely(kept, x, y, heading)
         ):
             self._planned_for, self._aimed_at = planned_for, (fx, fy)
-            kept = self._grow(step, pose, belief, targets if self._settings.goal == "all" else targets[:1])
+            kept = self._grow(step, pose, belief, targets, distance)
             if not self._starts_safely(kept, x, y, heading):
                 return order.role, self._towards((fx, fy), x, y, heading)
         self._sequence = kept[1:]
         return order.role, kept
 
-    def _grow(self, step: int, pose: Floats, belief: Belief, targets: list[int]) -> Ints:
-        problem, geodesics = self._problem, self._problem.geodesics
+    def _grow(self, step: int, pose: Floats, belief: Belief, targets: list[int], distance: float) -> Ints:
+        problem, geodesics, search = self._problem, self._problem.geodesics, self._search
+        if self._settings.goal == "one":
+            if self._order.in_sequence and len(targets) > 1:
+                x, y = geodesics.carrot(belief.focus[targets[0]], belief.focus[targets[1]]).tolist()
+                search = search._replace(hurry=_HURRY, onward_x=x, onward_y=y)
+            if distance > _FAR * problem.stride:  # the plan will be replaced before its details matter
+                search = search._replace(samples=min(search.samples, int(2 * distance / problem.stride) + 10))
+            targets = targets[:1]
         table = target_table(problem, belief, targets)
         random = stream(problem.seed, int(Purpose.TREE), self._robot, step)
         field = geodesics.field(table[0, 0], table[0, 1])
         return grow(
             self._controls, geodesics.walls, geodesics.lattice, field, self._order.fences,
-            problem.sensor, self._search, table, pose, random,
+            problem.sensor, search, table, pose, random,
         )[0]  # fmt: skip
 
     def _starts_safely(self, sequence: Ints, x: float, y: float, heading: float) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints, kernel
+from aia_core.compiled import Floats, Ints, inner_kernel, kernel
 from aia_core.estimation.riccati import drift, riccati
 from aia_core.messages import Belief
 from aia_core.planning.motion import BULGE, COS, SIN, TURN, is_safe, moved, steer
@@ -48,12 +48,12 @@ def target_table(problem: Problem, belief: Belief, landmarks: list[int]) -> Floa
     return table
 
 
-@kernel
+@inner_kernel
 def determinant(state: Floats, k: int) -> float:
     return state[k, XX] * state[k, YY] - state[k, XY] ** 2
 
 
-@kernel
+@inner_kernel
 def predict(targets: Floats, before: Floats, after: Floats) -> None:
     for k in range(len(targets)):
         a, b, c, d = targets[k, A], targets[k, B], targets[k, C], targets[k, D]
@@ -64,7 +64,7 @@ def predict(targets: Floats, before: Floats, after: Floats) -> None:
         )
 
 
-@kernel
+@inner_kernel
 def sense(sensor: SensorModel, state: Floats, x: float, y: float, cautious: bool) -> None:
     for k in range(len(state)):
         dx, dy = state[k, MX] - x, state[k, MY] - y
@@ -73,7 +73,7 @@ def sense(sensor: SensorModel, state: Floats, x: float, y: float, cautious: bool
         )
 
 
-@kernel
+@inner_kernel
 def _steps_onward(search: Search, controls: Floats, control: int, x: float, y: float, cos: float, sin: float) -> float:
     """From (x, y), reached by `control` from the heading (cos, sin), turning included."""
     dx, dy = search.onward_x - x, search.onward_y - y
@@ -84,7 +84,7 @@ def _steps_onward(search: Search, controls: Floats, control: int, x: float, y: f
     return distance / search.stride + (0.5 * (1 - facing) if controls[1, TURN] else 0.0)
 
 
-@kernel
+@inner_kernel
 def promising_control(
     controls: Floats,
     walls: Walls,
@@ -136,10 +136,12 @@ def promising_control(
                 score += search.hurry * _steps_onward(search, controls, control, px, py, cos, sin)
             if score < least and is_safe(walls, fences, x, y, px, py, controls[control, BULGE]):
                 best, least = control, score
+    if best < 0 and norm(gx - x, gy - y) < search.stride / 3:  # there, and boxed in: step away to look again
+        gx, gy = x - search.stride * math.sin(heading + x + y), y + search.stride * math.cos(heading + x + y)
     return best if best >= 0 else steer(controls, walls, fences, x, y, heading, gx, gy, search.stride)
 
 
-@kernel
+@inner_kernel
 def nearest_open(targets: Floats, state: Floats, taken: np.ndarray, x: float, y: float) -> int:
     best, least = -1, np.inf
     for k in range(len(targets)):

@@ -195,6 +195,13 @@ class CommsSection(Section):
     period: Annotated[Whole, Field(ge=1, le=1000)] = 1
 
 
+class FlightSection(Section):
+    max_speed: Positive | None = None
+    max_acceleration: Positive = 4.0
+    wind: Point = [0.0, 0.0]
+    gusts: Length = 0.0
+
+
 class RobotLoss(Section):
     robot: Annotated[Whole, Field(ge=0)]
     step: Annotated[Whole, Field(ge=0, le=limits.STEPS)]
@@ -219,4 +226,5 @@ class Scenario(Section):
     planner: PlannerSection = PlannerSection()
     estimator: EstimatorSection = EstimatorSection()
     comms: CommsSection = CommsSection()
+    flight: FlightSection = FlightSection()
     faults: FaultsSection = FaultsSection()

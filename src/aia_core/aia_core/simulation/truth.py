@@ -27,7 +27,10 @@ def with_truth(scenario: Scenario) -> Scenario:
         redraw = space.in_bounds(priors.mean) & ~space.in_bounds(points)
         if not redraw.any():
             break
-    drawn = [item.model_copy(update={"truth": item.truth or point}) for item, point in zip(items, points.tolist(), strict=True)]
+    drawn = [
+        item.model_copy(update={"truth": item.truth or point})
+        for item, point in zip(items, points.tolist(), strict=True)
+    ]
     return scenario.model_copy(update={"landmarks": scenario.landmarks.model_copy(update={"items": drawn})})
 
 
@@ -87,6 +90,14 @@ class Truth:
         owners, landmarks = np.divmod(np.sort(pairs["i"] * len(self.points) + pairs["j"]), len(self.points))
         heights = np.full(len(robots), problem.sensor.altitude) if heights is None else heights
         offsets = np.column_stack([self.points[landmarks] - poses[owners, :2], heights[owners]])
-        values, received = _measure(problem.sensor, problem.seed, step, robots[owners], np.ascontiguousarray(offsets), faults.outliers, faults.dropout)
+        values, received = _measure(
+            problem.sensor,
+            problem.seed,
+            step,
+            robots[owners],
+            np.ascontiguousarray(offsets),
+            faults.outliers,
+            faults.dropout,
+        )
         first = np.searchsorted(owners[received], np.arange(len(robots) + 1))
         return Scans(step, robots, poses, first, landmarks[received], values[received].round(6))

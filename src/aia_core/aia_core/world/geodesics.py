@@ -56,7 +56,8 @@ class Geodesics:
         queries = [(x, y), (round(x / block) * block, round(y / block) * block)]
         found = [(*tree.query(queries), nodes) for tree, nodes in zip(self._trees, self._nodes, strict=True)]
         found.sort(key=lambda item: item[0][0])
-        sources, goal = [], (x, y)
+        sources: list[int] = []
+        goal = x, y
         for gaps, indices, nodes in found:
             if gaps[0] > found[0][0][0] + self.space.stride:
                 break

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats, Ints, kernel
+from aia_core.compiled import Bools, Floats, Ints, inner_kernel, kernel
 from aia_core.world.walls import Walls, in_sight, norm
 
 # Sixteen directions keep lattice paths within 3 % of straight lines. Direction k + 8 undoes k.
@@ -76,7 +76,7 @@ def search(
     return cost, toward, -1
 
 
-@kernel
+@inner_kernel
 def entry(walls: Walls, lattice: Lattice, x: float, y: float) -> int:
     """The nearest node that a robot at (x, y) can drive straight to, or -1."""
     column, row = int((x - walls.x_min) / lattice.spacing), int((y - walls.y_min) / lattice.spacing)
@@ -117,7 +117,7 @@ def within(walls: Walls, lattice: Lattice, points: Floats, distance: float) -> B
     return near
 
 
-@kernel
+@inner_kernel
 def carrot(walls: Walls, lattice: Lattice, field: Field, x: float, y: float, stride: float) -> tuple[float, float]:
     """A point in plain sight that leads along the shortest way to the field's goal."""
     if len(field.distance) == 0:

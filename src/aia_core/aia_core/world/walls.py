@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints, kernel
+from aia_core.compiled import Floats, Ints, inner_kernel, kernel
 
 SKIN = 1e-5  # metres kept free for the rounding of waypoints
 
@@ -67,7 +67,7 @@ def _segment_gap(ax: float, ay: float, bx: float, by: float, cx: float, cy: floa
     return min(ends, _point_gap(cx, cy, ax, ay, bx, by), _point_gap(dx, dy, ax, ay, bx, by))
 
 
-@kernel
+@inner_kernel
 def clearance(walls: Walls, ax: float, ay: float, bx: float, by: float, enough: float) -> float:
     """Distance from the segment ab to the nearest edge, or `enough` if none is that near."""
     edges, first = walls.edges, walls.first
@@ -91,14 +91,14 @@ def clearance(walls: Walls, ax: float, ay: float, bx: float, by: float, enough: 
     return min(math.sqrt(least), enough)
 
 
-@kernel
+@inner_kernel
 def in_sight(walls: Walls, ax: float, ay: float, bx: float, by: float, extra: float) -> bool:
     """Whether the robot, grown by `extra`, fits along ab."""
     needed = walls.radius + extra + SKIN
     return clearance(walls, ax, ay, bx, by, needed) >= needed
 
 
-@kernel
+@inner_kernel
 def can_move(walls: Walls, ax: float, ay: float, bx: float, by: float, bulge: float) -> bool:
     """Whether a move that strays up to `bulge` from ab is safe.
 

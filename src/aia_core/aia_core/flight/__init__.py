@@ -1,0 +1,1 @@
+"""From waypoints to smooth motion."""

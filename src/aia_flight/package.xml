@@ -1,0 +1,20 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>aia_flight</name>
+  <version>0.1.0</version>
+  <description>The minimum-jerk trajectory node, and links to vehicles.</description>
+  <maintainer email="maintainers@aia.invalid">The aia project</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>aia_core</exec_depend>
+  <exec_depend>aia_msgs</exec_depend>
+  <exec_depend>aia_ros</exec_depend>
+  <exec_depend>geometry_msgs</exec_depend>
+  <exec_depend>nav_msgs</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>trajectory_msgs</exec_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>
