@@ -1,0 +1,95 @@
+"""The geometric position controller of Lee, Leok and McClamroch, for a whole fleet of Fireflies at once."""
+
+import math
+
+import numpy as np
+
+from aia_core.compiled import Bools, Floats, kernel
+from aia_sim.firefly import (
+    ATTITUDE_GAIN,
+    GRAVITY,
+    INERTIA,
+    MASS,
+    MOMENT,
+    POSITION_GAIN,
+    RATE_GAIN,
+    ROTOR_DRAG,
+    ROTORS,
+    THRUST,
+    VELOCITY_GAIN,
+)
+
+HOVER_SPIN = math.sqrt(MASS * GRAVITY / (len(ROTORS) * THRUST))  # rad/s
+TILT_LAG = RATE_GAIN[0] / ATTITUDE_GAIN[0]  # s; the acceleration should be fed forward from this far ahead
+_DRAG = len(ROTORS) * ROTOR_DRAG * HOVER_SPIN  # N / (m/s)
+# Bounds on the force asked for, so that a distant target cannot turn a drone over.
+_LEAST_LIFT, _MOST_LIFT, _MOST_SLOPE = 0.2 * MASS * GRAVITY, 1.7 * MASS * GRAVITY, 0.9
+# From three torques and the thrust to each rotor's squared speed.
+_ALLOCATION = np.linalg.pinv(THRUST * np.array([[r.y, -r.x, -r.direction * MOMENT, 1] for r in ROTORS]).T)
+
+Vector = tuple[float, float, float]
+
+
+@kernel
+def body_axes(w: float, x: float, y: float, z: float) -> tuple[Vector, Vector, Vector]:
+    """Forward, left and up in the map frame, from a unit quaternion."""
+    return (
+        (1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y)),
+        (2 * (x * y - w * z), 1 - 2 * (x * x + z * z), 2 * (y * z + w * x)),
+        (2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)),
+    )
+
+
+@kernel
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@kernel
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@kernel
+def _unit(a: Vector) -> Vector:
+    length = math.sqrt(dot(a, a))
+    return a[0] / length, a[1] / length, a[2] / length
+
+
+@kernel
+def _force(target: Floats, pose: Floats, twist: Floats, axis: int) -> float:
+    feedback = POSITION_GAIN * (target[0, axis] - pose[axis]) + VELOCITY_GAIN * (target[1, axis] - twist[axis])
+    return feedback + MASS * target[2, axis] + (_DRAG * target[1, axis] if axis < 2 else MASS * GRAVITY)
+
+
+@kernel
+def control(poses: Floats, twists: Floats, targets: Floats, yaws: Floats, armed: Bools, demands: Floats) -> None:
+    """Fill `demands` with rotor speeds.
+
+    A pose is a position and a quaternion (w first); a twist, a map-frame velocity and body-frame rates;
+    a target, a trajectory's state.
+    """
+    for j in range(len(poses)):
+        pose, twist, target = poses[j], twists[j], targets[j]
+        east, north = _force(target, pose, twist, 0), _force(target, pose, twist, 1)
+        lift = min(max(_force(target, pose, twist, 2), _LEAST_LIFT), _MOST_LIFT)
+        share = min(1.0, _MOST_SLOPE * lift / max(math.hypot(east, north), 1e-9))
+        force = share * east, share * north, lift
+
+        forward, left, up = body_axes(pose[3], pose[4], pose[5], pose[6])
+        new_up = _unit(force)
+        new_left = _unit(_cross(new_up, (math.cos(yaws[j]), math.sin(yaws[j]), 0.0)))
+        new_forward = _cross(new_left, new_up)
+        errors = (
+            (dot(new_up, left) - dot(new_left, up)) / 2,
+            (dot(new_forward, up) - dot(new_up, forward)) / 2,
+            (dot(new_left, forward) - dot(new_forward, left)) / 2,
+        )
+        rates = twist[3], twist[4], twist[5]
+        gyroscopic = _cross(rates, (INERTIA[0] * rates[0], INERTIA[1] * rates[1], INERTIA[2] * rates[2]))
+        for rotor in range(demands.shape[1]):
+            square = _ALLOCATION[rotor, 3] * dot(force, up)
+            for axis in range(3):
+                torque = gyroscopic[axis] - ATTITUDE_GAIN[axis] * errors[axis] - RATE_GAIN[axis] * rates[axis]
+                square += _ALLOCATION[rotor, axis] * torque
+            demands[j, rotor] = math.sqrt(max(square, 0.0)) if armed[j] else 0.0
