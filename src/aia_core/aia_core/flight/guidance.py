@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from aia_core.scenario.schema import Scenario
 RESERVED = 0.75  # metres of a robot's radius kept for its body and its tracking error
 _CLIMB_RATE = 0.7  # m/s on average
 _SHORTEST_LEG = 0.25  # seconds
+_DELAYS = (0.1, 0.21, 0.32)  # steps
 _SHARES = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.04)
 
 
@@ -63,13 +65,13 @@ class Guidance:
         goal = np.array([*waypoints[0, :2], self._altitude])
         passing = self._passing_velocity(origin[:2], waypoints[:, :2])
         # A turn too sharp to fly through starts from where the braking, which is already planned, ends.
-        for start in sorted({time, max(time, min(self.trajectory.end, self._stop_time(time)))}):
-            if due - start >= _SHORTEST_LEG:
-                past = self._until(start)
-                for leg in self._legs(past, origin, due, goal, passing):
-                    if self._is_allowed(leg, start, origin, goal):
-                        self.trajectory = leg
-                        return
+        starts = sorted({time, max(time, min(self.trajectory.end, self._stop_time(time)))})
+        pasts = [self._until(start) for start in starts if due - start >= _SHORTEST_LEG]
+        for share, past in product(_SHARES, pasts):
+            for leg in self._legs(past, due, origin + share * (goal - origin), passing):
+                if self._is_allowed(leg, past.end, origin, goal):
+                    self.trajectory = leg
+                    return
 
     def _stop_time(self, time: float) -> float:
         return time + 1.5 * self._cruise / self.max_acceleration + 0.1
@@ -88,18 +90,28 @@ class Guidance:
         direction = leg / length + following / next_length
         return np.array([*direction / np.hypot(*direction) * speed * (leg @ following) / (length * next_length), 0])
 
-    def _legs(self, past: Trajectory, origin: Floats, due: float, goal: Floats, passing: Floats) -> Iterator[Trajectory]:
-        for share in _SHARES:
-            for pace in (1.0, 0.5, 0.0) if passing.any() else (0.0,):
-                point, velocity = origin + share * (goal - origin), pace * passing
-                leg = past.then(due, np.array([point, velocity, np.zeros(3)]))
-                if pace:
-                    braking = 1.53 * float(np.linalg.norm(velocity)) / self.max_acceleration
-                    leg = leg.then(due + max(braking, 0.05), at_rest(point + velocity * max(braking, 0.05) / 2))
+    def _legs(self, past: Trajectory, due: float, point: Floats, passing: Floats) -> Iterator[Trajectory]:
+        for pace in (1.0, 0.5, 0.0) if passing.any() else (0.0,):
+            velocity = pace * passing
+            leg = past.then(due, np.array([point, velocity, np.zeros(3)]))
+            if pace:
+                braking = max(1.53 * float(np.linalg.norm(velocity)) / self.max_acceleration, 0.05)
+                leg = leg.then(due + braking, at_rest(point + velocity * braking / 2))
+            yield leg
+        # Stopping a little late covers far more of the leg by `due` than stopping short of it on time.
+        if np.linalg.norm(passing) < 0.9 * self._cruise:
+            for delay in _DELAYS:
+                leg = past.then(due + delay * self._step_time, at_rest(point))
+                if np.linalg.norm(leg.at(due)[0] - point) > self.allowance / 2:
+                    return
                 yield leg
 
     def _is_allowed(self, leg: Trajectory, start: float, origin: Floats, goal: Floats) -> bool:
         states = leg.at(np.linspace(start, leg.end, 80))
         speed, acceleration = np.linalg.norm(states[:, 1:], axis=2).max(0)
         departure = _distance_to_segment(states[:, 0], origin, goal).max()
-        return bool(speed <= self.max_speed * 0.998 and acceleration <= self.max_acceleration * 0.995 and departure <= self.allowance + 1e-6)
+        return bool(
+            speed <= self.max_speed * 0.998
+            and acceleration <= self.max_acceleration * 0.995
+            and departure <= self.allowance + 1e-6
+        )
