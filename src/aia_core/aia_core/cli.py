@@ -116,6 +116,60 @@ def run(
 
 
 @aia.command()
+@click.argument("scenario")
+@click.option("--poses", type=click.Path(path_type=Path), metavar="FILE", help="CSV with time, robot, x, y.")
+@click.option(
+    "--ranges", type=click.Path(path_type=Path), metavar="FILE", help="CSV with time, robot, landmark, range."
+)
+@click.option("--bag", type=click.Path(path_type=Path), metavar="PATH", help="A ROS 2 bag, in place of the two files.")
+@_out
+@_set
+@_no_report
+@_overwrite
+def estimate(
+    scenario: str,
+    poses: Path | None,
+    ranges: Path | None,
+    bag: Path | None,
+    out: Path | None,
+    settings: tuple[str, ...],
+    no_report: bool,
+    overwrite: bool,
+) -> int:
+    """Localise landmarks from recorded poses and ranges.
+
+    SCENARIO is a file or a run folder. It needs only its sensor and its landmarks.
+    """
+    if (poses or ranges) if bag else not (poses and ranges):
+        raise InputError("give both --poses and --ranges, or --bag alone")
+
+    from aia_core.compiled import announce_compilation
+    from aia_core.logs.clean import clean
+    from aia_core.logs.replay import replay
+    from aia_core.logs.setting import check_scenario, scenario_files
+    from aia_core.logs.sheets import read_sheets
+    from aia_core.output.folder import claim_log_folder
+    from aia_core.scenario.parse import parse_overrides
+    from aia_core.scenario.store import load_scenario
+
+    overrides = parse_overrides(settings)
+    loaded = load_scenario(scenario, overrides, for_log=True)
+    check_scenario(loaded, scenario)
+    if poses and ranges:
+        log = read_sheets(poses, ranges)
+    elif bag:
+        from aia_core.logs.bag import read_bag
+
+        log = read_bag(bag)
+    cleaned = clean(log, [str(item.id) for item in loaded.landmarks.items or ()])
+    name = Path(scenario).stem
+    inputs = [*scenario_files(loaded, scenario, overrides), *(path for path in (poses, ranges, bag) if path)]
+    folder = claim_log_folder(out, name, overwrite, inputs)
+    with announce_compilation():
+        return _conclude(replay(loaded, cleaned, name), folder, not no_report)
+
+
+@aia.command()
 @click.argument("names", nargs=-1, metavar="[EXPERIMENT]...")
 @click.option("--list", "listing", is_flag=True, help="Describe the experiments and stop.")
 @click.option("--seeds", type=click.IntRange(1, 10_000), default=10, show_default=True, help="Runs of each case.")

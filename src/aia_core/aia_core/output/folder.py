@@ -7,7 +7,7 @@ import math
 import os
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +47,16 @@ def claim_folder(out: Path | None, name: str, overwrite: bool = False, ignoring:
     if clashes and not overwrite:
         raise InputError(f"{out}: already holds {clashes[0]}; choose another folder, or pass --overwrite")
     return out
+
+
+def claim_log_folder(out: Path | None, name: str, overwrite: bool, inputs: Sequence[Path]) -> Path:
+    """A folder for a log's results. It may hold the log, but no input may be written over."""
+    kept = "poses.csv", "ranges.csv", "journal.jsonl"
+    targets = [out / file for file in (*RUN_FILES, "map.yaml") if file not in kept] if out else []
+    for target, path in product(filter(os.path.exists, targets), filter(os.path.exists, inputs)):
+        if target.samefile(path):
+            raise InputError(f"{target}: is an input and would be written over; choose another folder for --out")
+    return claim_folder(out, name, overwrite, ignoring=kept)
 
 
 def _cells(names: Sequence[str]) -> list[str]:

@@ -1,0 +1,1 @@
+"""Recorded poses and ranges: reading them, cleaning them, and estimating landmarks from them."""

@@ -1,0 +1,130 @@
+"""Puts a log in order, gives each range its pose, and counts every row that needed handling."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from aia_core import limits
+from aia_core.compiled import Bools, Floats, Ints
+from aia_core.errors import InputError
+from aia_core.logs.log import Log, Poses, Ranges
+from aia_core.logs.track import Track
+from aia_core.output.record import Readings
+
+_WHOLE = re.compile(r"0*(\d+)(?:[.,]0*)?")
+
+
+@dataclass(frozen=True)
+class CleanLog:
+    robots: tuple[str, ...]
+    tracks: list[Track]
+    readings: Readings  # in order of time
+    counts: dict[str, int]
+
+
+def _as_number(name: str) -> str:
+    return match[1] if (match := _WHOLE.fullmatch(name)) else name
+
+
+def _indices(names: Sequence[str], known: Sequence[str]) -> Ints:
+    """Each name's place in `known`, or -1. Spreadsheets turn 007 into 7 or 7.0, so those match if only one can."""
+    uses = Counter(map(_as_number, known))
+    loose = {_as_number(name): i for i, name in enumerate(known) if uses[_as_number(name)] == 1}
+    exact = {name: i for i, name in enumerate(known)}
+    found = {name: exact.get(name, loose.get(_as_number(name), -1)) for name in set(names)}
+    return np.array([found[name] for name in names], np.int64)
+
+
+def _given(names: Sequence[str]) -> Bools:
+    return np.array([bool(name) for name in names], bool)
+
+
+def _backward_steps(time: Floats, robot: Ints) -> int:
+    """Rows that are earlier than the same robot's row before."""
+    order = np.argsort(robot, kind="stable")
+    return int(((np.diff(time[order]) < 0) & (np.diff(robot[order]) == 0)).sum())
+
+
+def _sorted_distinct(rows: Ints, *keys: np.ndarray) -> Ints:
+    """`rows` in the order of `keys`, without repeats."""
+    rows = rows[np.lexsort([key[rows] for key in reversed(keys)])]
+    fresh = np.ones(len(rows), bool)
+    fresh[1:] = np.any([key[rows[1:]] != key[rows[:-1]] for key in keys], axis=0)
+    return rows[fresh]
+
+
+def _tracks(poses: Poses, counts: dict[str, int]) -> dict[str, Track]:
+    whole = _given(poses.robot) & (np.abs(poses.time) < 1e30) & (np.abs(poses.values[:, :2]) <= limits.METRES).all(1)
+    rows = np.flatnonzero(whole)
+    if not len(rows):
+        raise InputError(f"{poses.source}: holds no pose with a time, a robot, x and y")
+    names = list(dict.fromkeys(poses.robot[row] for row in rows.tolist()))
+    if len(names) > limits.ROBOTS:
+        raise InputError(f"{poses.source}: names more than the limit of {limits.ROBOTS} robots")
+    robot = _indices(poses.robot, names)
+    distinct = _sorted_distinct(rows, robot, poses.time)
+    counts["poses_incomplete"] = len(whole) - len(rows)
+    counts["poses_out_of_order"] = _backward_steps(poses.time[rows], robot[rows])
+    counts["poses_repeated"] = len(rows) - len(distinct)
+    parts = np.split(distinct, np.flatnonzero(np.diff(robot[distinct])) + 1)
+    return {name: Track(poses.time[part], poses.values[part]) for name, part in zip(names, parts, strict=True)}
+
+
+def _origins(ranges: Ranges, rows: Ints, robot: Ints, tracks: list[Track]) -> Floats:
+    """For every range, where it was taken; NaN if that is not known."""
+    origin = np.where(np.abs(ranges.origin) <= limits.METRES, ranges.origin, np.nan)
+    rows = rows[np.isnan(origin[rows]).any(1)]
+    rows = rows[np.argsort(robot[rows], kind="stable")]
+    for part in np.split(rows, np.flatnonzero(np.diff(robot[rows])) + 1) if len(rows) else ():
+        poses, known = tracks[robot[part[0]]].at(ranges.time[part])
+        origin[part[known]] = poses[known, :2]
+    return origin
+
+
+def _some(names: Sequence[str]) -> str:
+    distinct = [repr(name[:40]) for name in dict.fromkeys(names) if name]
+    return ", ".join(distinct[:4]) + (", ..." if len(distinct) > 4 else "")
+
+
+def _why_none(ranges: Ranges, tracks: dict[str, Track], landmarks: Sequence[str], cause: str) -> str:
+    if cause == "ranges_of_unknown_landmarks":
+        return f"it names the landmarks {_some(ranges.landmark)}, but the scenario has {_some(landmarks)}"
+    if cause == "ranges_of_unknown_robots":
+        return f"it names the robots {_some(ranges.robot)}, but the poses are of {_some(list(tracks))}"
+    if cause == "ranges_without_a_pose":
+        first, last = min(t.time[0] for t in tracks.values()), max(t.time[-1] for t in tracks.values())
+        return (
+            f"none has a pose near its time; the ranges run from {np.nanmin(ranges.time):.12g} to "
+            f"{np.nanmax(ranges.time):.12g} s and the poses from {first:.12g} to {last:.12g} s"
+        )
+    return "they are negative" if cause == "ranges_negative" else "no row has a time, a robot, a landmark and a range"
+
+
+def clean(log: Log, landmarks: Sequence[str]) -> CleanLog:
+    ranges, counts = log.ranges, dict(log.counts)
+    tracks = _tracks(log.poses, counts)
+    robot, landmark = _indices(ranges.robot, list(tracks)), _indices(ranges.landmark, landmarks)
+    rows = np.arange(len(ranges.time))
+
+    def keep(good: Bools, cause: str) -> Ints:
+        counts[cause] = int((~good[rows]).sum())
+        if counts[cause] == len(rows):
+            raise InputError(f"{ranges.source}: no range can be used: {_why_none(ranges, tracks, landmarks, cause)}")
+        return np.asarray(rows[good[rows]])
+
+    numbers = (np.abs(ranges.time) < 1e30) & (np.abs(ranges.values) <= limits.METRES)
+    rows = keep(numbers & _given(ranges.robot) & _given(ranges.landmark), "ranges_incomplete")
+    rows = keep(ranges.values >= 0, "ranges_negative")
+    rows = keep(landmark >= 0, "ranges_of_unknown_landmarks")
+    rows = keep(robot >= 0, "ranges_of_unknown_robots")
+    origin = _origins(ranges, rows, robot, list(tracks.values()))
+    rows = keep(np.isfinite(origin).all(1), "ranges_without_a_pose")
+    counts["ranges_out_of_order"] = _backward_steps(ranges.time[rows], robot[rows])
+    distinct = _sorted_distinct(rows, ranges.time, robot, landmark, ranges.values)
+    counts["ranges_repeated"], rows = len(rows) - len(distinct), distinct
+    values = np.column_stack([ranges.values[rows], np.zeros(len(rows))])
+    readings = Readings(ranges.time[rows], robot[rows], landmark[rows], values, origin[rows])
+    return CleanLog(tuple(tracks), list(tracks.values()), readings, counts)

@@ -1,0 +1,30 @@
+"""A log as it was recorded, faults and all."""
+
+from dataclasses import dataclass, field
+
+from aia_core.compiled import Floats
+
+
+@dataclass(frozen=True)
+class Poses:
+    source: str  # for messages
+    time: Floats
+    robot: list[str]
+    values: Floats  # x, y, heading; NaN where a cell is empty
+
+
+@dataclass(frozen=True)
+class Ranges:
+    source: str
+    time: Floats
+    robot: list[str]
+    landmark: list[str]
+    values: Floats
+    origin: Floats  # x, y of the robot where the row itself says; NaN otherwise
+
+
+@dataclass(frozen=True)
+class Log:
+    poses: Poses
+    ranges: Ranges
+    counts: dict[str, int] = field(default_factory=dict)  # what the reader had to skip, by cause
