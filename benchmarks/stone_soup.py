@@ -10,7 +10,7 @@ import numpy as np
 
 from aia_core.bench.referee import is_lawful
 from aia_core.bench.table import figure_columns, markdown
-from aia_core.bench.trial import Result, warm_up
+from aia_core.bench.trial import Result
 from aia_core.errors import InputError
 from aia_core.estimation.estimator import Estimator
 from aia_core.messages import Role
@@ -21,6 +21,7 @@ from aia_core.output.summary import Summary
 from aia_core.problem import Problem
 from aia_core.scenario.schema import Scenario
 from aia_core.scenario.store import load_scenario
+from aia_core.simulation.rehearsal import rehearse
 from aia_core.simulation.truth import Truth, with_truth
 
 if TYPE_CHECKING:
@@ -111,7 +112,7 @@ def main(
     except InputError as error:
         raise click.UsageError(str(error)) from None
     results: dict[str, list[Result]] = {planner: [] for planner in ("team", *managers)}
-    warm_up(scenarios[0])
+    rehearse(scenarios[0])
     simulate_peer(scenarios[0].model_copy(update={"max_steps": 1}), "greedy", replace(tuning, tracks=1), max_seconds)
     for scenario in scenarios:
         for planner, runs in results.items():

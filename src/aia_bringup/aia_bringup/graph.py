@@ -47,7 +47,12 @@ def _timing(options: Options) -> dict[str, object]:
 
 def _station(options: Options, files: Files) -> list[Process]:
     known = {"scenario": str(files.briefing), "use_sim_time": options.lockstep}
-    mission = {"scenario": str(files.scenario), "out": str(files.out), "autostart": options.autostart, "flying": options.flying}
+    mission = {
+        "scenario": str(files.scenario),
+        "out": str(files.out),
+        "autostart": options.autostart and options.vehicle != "mavros",
+        "flying": options.flying,
+    }
     estimator = known | {"journal": str(files.out / "journal.jsonl")}
     processes = [
         Process("aia_bringup", "mission", mission | _timing(options)),
@@ -56,19 +61,25 @@ def _station(options: Options, files: Files) -> list[Process]:
     ]
     if options.rviz:
         clock, config = {"use_sim_time": options.simulated_time}, ("-d", str(files.rviz))
-        processes += [Process("aia_bringup", "markers", known, respawn=True), Process("rviz2", "rviz2", clock, arguments=config, optional=True)]
+        processes += [
+            Process("aia_bringup", "markers", known, respawn=True),
+            Process("rviz2", "rviz2", clock, arguments=config, optional=True),
+        ]
     return processes
 
 
 def _simulation(options: Options, files: Files) -> list[Process]:
-    sensors = Process("aia_sim", "sensors", {"scenario": str(files.scenario), "use_sim_time": options.lockstep})
+    truth = {"scenario": str(files.scenario), "use_sim_time": options.lockstep}
+    sensors = [] if options.real_sensors else [Process("aia_sim", "sensors", truth)]
+    if options.vehicle == "mavros":
+        return sensors
     if options.vehicle != "gazebo":
         settings = {"scenario": str(files.briefing), "real_time_factor": options.pace(0)}
-        return [sensors, Process("aia_sim", f"{options.vehicle}_vehicles", settings | _timing(options))]
+        return [*sensors, Process("aia_sim", f"{options.vehicle}_vehicles", settings | _timing(options))]
     # The server and the window are started apart and with no shell, or they would outlive Ctrl-C.
     server = Process("", "gz", arguments=("sim", "-s", "-r", "-v", "1", str(files.world)))
     window = [] if options.headless else [Process("", "gz", arguments=("sim", "-g"), optional=True)]
-    return [sensors, server, *window, Process("ros_gz_bridge", "parameter_bridge", {"config_file": str(files.bridge)})]
+    return [*sensors, server, *window, Process("ros_gz_bridge", "parameter_bridge", {"config_file": str(files.bridge)})]
 
 
 def _robots(options: Options, files: Files, names: tuple[str, ...]) -> list[Process]:
@@ -79,10 +90,17 @@ def _robots(options: Options, files: Files, names: tuple[str, ...]) -> list[Proc
         kinds.append(("aia_flight", "trajectory", known | {"lockstep": options.lockstep}))
     if options.vehicle == "gazebo":
         kinds.append(("aia_flight", "gazebo_link", known | {"velocity_lag": firefly.MASS / firefly.VELOCITY_GAIN}))
+    if options.vehicle == "mavros":
+        kinds.append(("aia_flight", "mavros_link", known))
+    if options.real_sensors:
+        kinds.append(("aia_flight", "scanner", known))
     size = options.robots_per_process or math.ceil(len(names) * len(kinds) / _MOST_PROCESSES)
     groups = [names[start : start + size] for start in range(0, len(names), size)]
     return [Process(*kind, robots=group, respawn=True) for kind in kinds for group in groups]
 
 
 def mission_graph(options: Options, files: Files, names: tuple[str, ...]) -> list[Process]:
-    return _station(options, files) + _simulation(options, files) + _robots(options, files, names)
+    if options.part == "robot":
+        return _robots(options, files, (options.robot,))
+    station = _station(options, files) + _simulation(options, files)
+    return station if options.part == "station" else station + _robots(options, files, names)

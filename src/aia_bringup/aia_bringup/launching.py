@@ -1,14 +1,15 @@
 """Turns the graph into actions for `ros2 launch`."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown, TimerAction
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from aia_bringup.graph import Process
 from aia_bringup.options import Options
-from aia_bringup.prepare import ROBOTS_DELAY, Mission, executable_path, prepare
+from aia_bringup.prepare import Mission, executable_path, prepare
 from launch import LaunchContext, LaunchDescription
 
 
@@ -39,18 +40,16 @@ def _action(process: Process, mission: Mission) -> Any:
     )
 
 
-def describe(*names: str, **fixed: object) -> LaunchDescription:
+def describe(*names: str, defaults: Mapping[str, str] = {}, **fixed: object) -> LaunchDescription:
     """A launch description that takes the named options as arguments, and has the others `fixed`."""
 
     def start(context: LaunchContext) -> list[Any]:
         mission = prepare(Options.of({name: context.launch_configurations[name] for name in names} | fixed))
-        station = [_action(process, mission) for process in mission.processes if not process.robots]
-        robots = [_action(process, mission) for process in mission.processes if process.robots]
-        return [*station, TimerAction(period=ROBOTS_DELAY, actions=robots)]
+        return [_action(process, mission) for process in mission.processes]
 
     arguments = []
     for name in names:
         field = Options.model_fields[name]
-        default = "" if field.default is None else str(field.default).lower()
+        default = defaults.get(name, "" if field.default is None else str(field.default).lower())
         arguments.append(DeclareLaunchArgument(name, default_value=default, description=field.description))
     return LaunchDescription([*arguments, OpaqueFunction(function=start)])

@@ -50,14 +50,19 @@ class Logbook:
 
     def add_flight(self, robot: int, message: msg.FlightLog) -> None:
         count = len(message.times)
-        columns = [convert.table(message.times, 1, "times", most=1e11), convert.table(message.positions, 3, "positions", count)]
+        columns = [
+            convert.table(message.times, 1, "times", most=1e11),
+            convert.table(message.positions, 3, "positions", count),
+        ]
         self._tracks[robot].append(np.hstack([*columns, convert.table(message.errors, 1, "errors", count)]))
         self.phases[robot] = message.phase
 
     def write_flight(self, folder: Path) -> str:
         figures = flight_figures([np.vstack(parts) for parts in self._tracks.values()])
         (folder / "flight.json").write_text(json.dumps(figures, indent=1))
-        return ", ".join(f"{name.replace('_', ' ')} {value:.3f} m" for name, value in figures.items() if value is not None)
+        return ", ".join(
+            f"{name.replace('_', ' ')} {value:.3f} m" for name, value in figures.items() if value is not None
+        )
 
     def add_truth(self, message: msg.Truth) -> None:
         self.truths[message.step] = convert.table(message.positions, 2, "positions", len(self._problem.priors.ids))

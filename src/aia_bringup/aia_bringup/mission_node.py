@@ -173,7 +173,10 @@ class MissionNode(AiaNode):
         seconds = climb_time(self.problem.sensor.altitude) + 2.5
         if state == MissionStatus.LANDING:
             self._stamp = max(self.now(), self._clock_limit) if self._lockstep else self.now()
-        self._release(self._stamp + round(seconds * SECOND), [j for j in self._team if state == MissionStatus.TAKING_OFF or j in self._log.phases])
+        self._release(
+            self._stamp + round(seconds * SECOND),
+            [j for j in self._team if state == MissionStatus.TAKING_OFF or j in self._log.phases],
+        )
 
     def _stragglers(self) -> list[int]:
         return [robot for robot in self._team if self._log.phases.get(robot) != _AWAITED_PHASE[self._state]]

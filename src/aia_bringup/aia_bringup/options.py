@@ -14,18 +14,21 @@ class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     scenario: str | None = Field(None, description="A file or a bundled name. Default: benchmark, or drones_small.")
-    vehicle: Literal["ideal", "mujoco", "gazebo"] = Field("ideal", description="What moves the robots.")
+    vehicle: Literal["ideal", "mujoco", "gazebo", "mavros"] = Field("ideal", description="What moves the robots.")
     out: str = Field("", description="The run folder. Default: a new one in runs/.")
     seed: int | None = Field(None, description="Overrides the scenario's seed.")
     set: str = Field("", description="Scenario overrides, as in 'robots.count=5 planner.strategy=voronoi'.")
     rviz: bool = Field(False, description="Show the mission in RViz.")
+    sensors: Literal["sim", "real"] | None = Field(None, description="Default: real with mavros, otherwise sim.")
+    part: Literal["all", "station", "robot"] = Field("all", description="Which of the mission's nodes run here.")
+    robot: str = Field("", description="This computer's robot, such as robot_2.")
     headless: bool = Field(False, description="Open no Gazebo window.")
     clock: Literal["sim", "wall"] = Field("sim", description="sim: simulated time. wall: real time, and nobody waits.")
     real_time_factor: float | None = Field(
         None, ge=0, description="The fastest that simulated time may run. Default: no limit, or 5 with RViz."
     )
     robots_per_process: int = Field(0, ge=0, description="Planners in one process. Default: 1 for up to 30 robots.")
-    autostart: bool = Field(True, description="Start without a call to /mission/start.")
+    autostart: bool = Field(True, description="Start without a call to /mission/start. Never with mavros.")
     params_file: str = Field("", description="A ROS parameter file for all nodes.")
 
     @classmethod
@@ -41,7 +44,17 @@ class Options(BaseModel):
 
     @property
     def simulated_time(self) -> bool:
-        return self.vehicle == "gazebo" or self.clock == "sim"
+        on_one_computer = self.part == "all" and self.vehicle != "mavros"
+        return self.vehicle == "gazebo" or (self.clock == "sim" and on_one_computer and not self.real_sensors)
+
+    @property
+    def real_sensors(self) -> bool:
+        return self.sensors == "real" or (self.sensors is None and self.vehicle == "mavros")
+
+    @property
+    def is_local(self) -> bool:
+        """Whether all is simulated on this computer, so that no traffic should leave it."""
+        return self.part == "all" and not self.real_sensors
 
     @property
     def lockstep(self) -> bool:

@@ -25,8 +25,6 @@ from aia_core.simulation.rehearsal import rehearse
 from aia_core.simulation.truth import with_truth
 from aia_sim import gazebo
 
-ROBOTS_DELAY = 1.0  # seconds; local discovery seeks only the first 32 participants, which must include the station
-
 
 @dataclass(frozen=True)
 class Mission:
@@ -48,6 +46,8 @@ def executable_path(process: Process) -> str:
 
 
 def _check_simulator(options: Options) -> None:
+    if options.part == "robot":
+        return
     if options.vehicle == "gazebo" and not shutil.which("gz"):
         raise InputError("Gazebo Harmonic (gz) is not installed: install ros-jazzy-ros-gz, or use vehicle:=mujoco")
     if options.vehicle == "mujoco" and not find_spec("mujoco"):
@@ -74,14 +74,26 @@ def prepare(options: Options) -> Mission:
     scratch = Path(tempfile.mkdtemp(prefix="aia-"))
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     with announce_compilation():
-        scenario = with_truth(load_scenario(source, overrides))
+        scenario = load_scenario(source, overrides)
+        scenario = without_truth(scenario) if options.real_sensors else with_truth(scenario)
         if options.flying:
             check_flyable(scenario)
         problem = Problem(scenario)
         (scratch / "briefing").mkdir()
-        out = claim_folder(Path(options.out) if options.out else None, Path(source).stem).absolute()
+        if options.part == "robot" and options.robot not in problem.names:
+            raise InputError(
+                f"launch argument robot: must be one of robot_0 to {problem.names[-1]}, not '{options.robot}'"
+            )
+        out = scratch
+        if options.part != "robot":
+            out = claim_folder(Path(options.out) if options.out else None, Path(source).stem).absolute()
         briefing = save_scenario(without_truth(scenario), scratch / "briefing")
-        files = Files(save_scenario(scenario, scratch), briefing, out, *(scratch / name for name in ("mission.rviz", "world.sdf", "bridge.yaml")))
+        files = Files(
+            save_scenario(scenario, scratch),
+            briefing,
+            out,
+            *(scratch / name for name in ("mission.rviz", "world.sdf", "bridge.yaml")),
+        )
         _frame_the_world(problem, files.rviz)
         if options.vehicle == "gazebo":
             gazebo.write_world(scenario, options.pace(len(problem.names)), files.world)
@@ -92,4 +104,4 @@ def prepare(options: Options) -> Mission:
         rehearse(scenario)
     local = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "GZ_IP": "127.0.0.1"}
     local["GZ_PARTITION"] = os.environ.get("GZ_PARTITION", scratch.name)
-    return Mission(processes, local, parameter_files, out)
+    return Mission(processes, local if options.is_local else {}, parameter_files, out)

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import IO, Any
 
 from aia_bringup.graph import Process
-from aia_bringup.prepare import ROBOTS_DELAY, Mission, executable_path
+from aia_bringup.prepare import Mission, executable_path
 from aia_core.errors import InputError
 
 _GRACE = 20.0  # seconds to write the run folder and leave
@@ -62,11 +62,8 @@ class Supervisor:
         self.running[process.label + "?" * process.optional] = process, child
 
     def start_all(self) -> None:
-        for for_robots in (False, True):
-            time.sleep(ROBOTS_DELAY * for_robots)
-            for process in self._mission.processes:
-                if bool(process.robots) == for_robots:
-                    self.start(process)
+        for process in self._mission.processes:
+            self.start(process)
 
     def poll(self) -> int | None:
         """Restart what may be restarted. Returns the exit status once the mission has ended."""

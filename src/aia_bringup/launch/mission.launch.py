@@ -6,4 +6,4 @@ from launch import LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe(*Options.model_fields)
+    return describe(*(name for name in Options.model_fields if name not in ("part", "robot")))

@@ -1,6 +1,5 @@
 """One robot's planner. It plans once it has the step's scan and, at an exchange, the belief and its assignment."""
 
-from dataclasses import replace
 from typing import Any
 
 from aia_msgs import msg
@@ -29,58 +28,67 @@ class PlannerNode(AiaNode):
         load_planner(problem)
         # Each with its stamp, which unlike a step number is never reused by a later mission.
         self._scan: tuple[int, Scans] | None = None
-        self._belief: tuple[int, Belief] | None = None
-        self._order: tuple[int, Order] | None = None
+        self._beliefs: dict[int, Belief] = {}
+        self._orders: dict[int, Order] = {}
         self._briefed_at = self._planned_at = -1
         self._plans = self.advertise(topics.PLAN)
         self._commands = self.advertise(topics.COMMAND) if commands else None
-        self.listen(replace(topics.SCAN, depth=1), self._on_scan)
+        self.listen(topics.SCAN, self._on_scan)
         self.listen(topics.BELIEF, self._on_belief)
         self.listen(topics.ASSIGNMENT, self._on_assignment)
 
     def _on_scan(self, message: msg.RangeScan) -> None:
-        stamp = nanoseconds(message.header.stamp)
-        if stamp != self._planned_at:
-            self._scan = stamp, convert.scan_from(message, self._robot, self.problem)
+        stamp, scan = nanoseconds(message.header.stamp), convert.scan_from(message, self._robot, self.problem)
+        if stamp > self._planned_at:
+            self._scan = stamp, scan
             self._plan()
 
     def _on_belief(self, message: msg.Belief) -> None:
-        self._belief = nanoseconds(message.header.stamp), convert.belief_from(message, self.problem)
-        self._plan()
+        self._keep(self._beliefs, message, convert.belief_from(message, self.problem))
 
     def _on_assignment(self, message: msg.Assignment) -> None:
-        order = convert.order_from(message, len(self.problem.priors.ids), len(self._controls))
-        self._order = nanoseconds(message.header.stamp), order
-        self._plan()
+        self._keep(
+            self._orders, message, convert.order_from(message, len(self.problem.priors.ids), len(self._controls))
+        )
+
+    def _keep(self, recent: dict[int, Any], message: Any, content: object) -> None:
+        """A few are kept, so that a late or repeated message cannot displace the one that is needed."""
+        stamp = nanoseconds(message.header.stamp)
+        if stamp >= self._briefed_at:
+            recent.setdefault(stamp, content)
+            for old in list(recent)[:-4]:
+                del recent[old]
+            self._plan()
+
+    def _exchange_for(self, stamp: int, step: int) -> int | None:
+        """The stamp of the belief that a scan goes with."""
+        exchange = step - step % self.problem.period
+        fitting = [
+            at
+            for at, belief in self._beliefs.items()
+            if belief.step == exchange and (at == stamp if step == exchange else at < stamp)
+        ]
+        return max(fitting, default=None)
 
     def waiting_on(self) -> list[str]:
         if self._scan is None:
             return [topics.SCAN.name] if self._planned_at < 0 else []
-        stamp, scan = self._scan
-        exchange = scan.step - scan.step % self.problem.period
-        if (
-            self._belief is None
-            or self._belief[1].step != exchange
-            or (scan.step == exchange and self._belief[0] != stamp)
-        ):
+        briefing = self._exchange_for(self._scan[0], self._scan[1].step)
+        if briefing is None:
             return [topics.BELIEF.name]
-        if self._belief[1].finished:
-            return []
-        return [] if self._order is not None and self._order[0] == self._belief[0] else [topics.ASSIGNMENT.name]
+        return [] if briefing in self._orders or self._beliefs[briefing].finished else [topics.ASSIGNMENT.name]
 
     def _plan(self) -> None:
-        if (
-            self._scan is None
-            or self._belief is None
-            or self._order is None
-            or self.waiting_on()
-            or self._belief[1].finished
-        ):
+        if self._scan is None:
             return
-        (stamp, scan), (briefing, belief) = self._scan, self._belief
+        stamp, scan = self._scan
+        briefing = self._exchange_for(stamp, scan.step)
+        if briefing is None or briefing not in self._orders:
+            return
+        belief = self._beliefs[briefing]
         if briefing != self._briefed_at:
             self._briefed_at = briefing
-            self._planner.brief(belief, self._order[1])
+            self._planner.brief(belief, self._orders[briefing])
         if scan.step > belief.step:
             self._planner.hear(scan)
         plan = self._planner.plan(scan.step, scan.poses[0])

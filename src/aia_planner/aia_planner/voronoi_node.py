@@ -36,8 +36,9 @@ class VoronoiNode(AiaNode):
 
     def _on_belief(self, message: msg.Belief) -> None:
         convert.belief_from(message, self.problem)
-        self._belief = message
-        self._assign()
+        if self._belief is None or message.step > self._assigned_at:
+            self._belief = message
+            self._assign()
 
     def _assign(self) -> None:
         """Only for the current exchange, and only once: two sets of fences for one step need not agree."""

@@ -18,10 +18,26 @@ def _on_signals(handler: Callable[..., Any]) -> None:
         signal.signal(number, handler)
 
 
+def _tune_dds() -> None:
+    """Use our Fast DDS profiles, unless the user has chosen a profile or another middleware."""
+    environment = os.environ
+    if "FASTRTPS_DEFAULT_PROFILES_FILE" in environment or "fastrtps" not in environment.get(
+        "RMW_IMPLEMENTATION", "fastrtps"
+    ):
+        return
+    local = environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") in ("LOCALHOST", "OFF")
+    environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = os.path.join(
+        os.path.dirname(__file__), "dds", "loopback.xml" if local else "network.xml"
+    )
+    if local:  # the profile is stricter, and LOCALHOST would add shared memory back
+        environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"
+        environment.pop("ROS_STATIC_PEERS", None)
+
+
 def _run(target: str) -> int:
     _on_signals(lambda *_: os._exit(0))
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    os.environ.setdefault("FASTRTPS_DEFAULT_PROFILES_FILE", os.path.join(os.path.dirname(__file__), "fastdds.xml"))
+    _tune_dds()
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
@@ -31,15 +47,12 @@ def _run(target: str) -> int:
     parser.add_argument("--robots", nargs="+", default=[None], help="run one node in each of these namespaces")
     namespaces = parser.parse_args(remove_ros_args()[1:]).robots
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    # Local discovery seeks only the first 32 participants, so join before the slow imports, in launch order.
-    early = rclpy.create_node(f"_aia_{os.getpid()}", use_global_arguments=False, start_parameter_services=False)
 
     from aia_core.errors import InputError
 
     module, name = target.split(":")
     try:
         nodes = [getattr(import_module(module), name)(namespace=namespace) for namespace in namespaces]
-        early.destroy_node()
         executor, stop = SingleThreadedExecutor(), threading.Event()
         for node in nodes:
             executor.add_node(node)

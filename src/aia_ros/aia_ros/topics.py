@@ -27,7 +27,7 @@ class Topic:
 
     def qos(self, *, subscriber: bool = False) -> QoSProfile:
         return QoSProfile(
-            depth=self.depth,
+            depth=max(self.depth, 4) if subscriber and self.latched else self.depth,  # a stray must not displace one
             durability=DurabilityPolicy.TRANSIENT_LOCAL if self.latched else DurabilityPolicy.VOLATILE,
             reliability=ReliabilityPolicy.BEST_EFFORT if self.lossy and subscriber else ReliabilityPolicy.RELIABLE,
         )

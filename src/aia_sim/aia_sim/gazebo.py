@@ -31,7 +31,9 @@ def _plugin(parent: Element, file: str, system: str, **settings: object) -> Elem
     return _add(parent, "plugin", filename=f"gz-sim-{file}-system", name=f"gz::sim::systems::{system}", **settings)
 
 
-def _shape(link: Element, name: str, kind: str, pose: Iterable[float], colour: str | None, solid: bool, **size: object) -> None:
+def _shape(
+    link: Element, name: str, kind: str, pose: Iterable[float], colour: str | None, solid: bool, **size: object
+) -> None:
     if solid:
         _add(_add(_add(link, "collision", name=name, pose=tuple(pose)), "geometry"), kind, **size)
     if colour:
@@ -42,16 +44,31 @@ def _shape(link: Element, name: str, kind: str, pose: Iterable[float], colour: s
 
 def _link(model: Element, name: str, pose: tuple[float, ...], mass: float, inertia: tuple[float, ...]) -> Element:
     link = _add(model, "link", name=name, pose=pose)
-    _add(_add(link, "inertial", mass=mass), "inertia", ixx=inertia[0], iyy=inertia[1], izz=inertia[2], ixy=0, ixz=0, iyz=0)
+    _add(
+        _add(link, "inertial", mass=mass),
+        "inertia",
+        ixx=inertia[0],
+        iyy=inertia[1],
+        izz=inertia[2],
+        ixy=0,
+        ixz=0,
+        iyz=0,
+    )
     return link
 
 
 def _rotor(model: Element, robot: str, number: int, rotor: firefly.Rotor) -> None:
     name, blade = f"rotor_{number}", firefly.ROTOR_MASS * (2 * firefly.ROTOR_RADIUS) ** 2 / 12
-    link = _link(model, name, (rotor.x, rotor.y, firefly.ROTOR_HEIGHT, 0, 0, 0), firefly.ROTOR_MASS, (blade / 10, blade, blade))
+    link = _link(
+        model, name, (rotor.x, rotor.y, firefly.ROTOR_HEIGHT, 0, 0, 0), firefly.ROTOR_MASS, (blade / 10, blade, blade)
+    )
     colour = "0.85 0.2 0.1 1" if rotor.x > 0.1 else "0.1 0.3 0.8 1"
     _shape(link, "blade", "box", [0] * 6, colour, False, size=(2 * firefly.ROTOR_RADIUS, 0.02, 0.004))
-    _add(_add(model, "joint", name=f"{name}_joint", type="revolute", parent="base_link", child=name), "axis", xyz=(0, 0, 1))
+    _add(
+        _add(model, "joint", name=f"{name}_joint", type="revolute", parent="base_link", child=name),
+        "axis",
+        xyz=(0, 0, 1),
+    )
     _plugin(
         model, "multicopter-motor-model", "MulticopterMotorModel",
         robotNamespace=robot, jointName=f"{name}_joint", linkName=name, actuator_number=number,
@@ -66,8 +83,25 @@ def _rotor(model: Element, robot: str, number: int, rotor: firefly.Rotor) -> Non
 def _drone(world: Element, robot: str, x: float, y: float, heading: float) -> None:
     model = _add(world, "model", name=robot, pose=(x, y, firefly.BODY_HEIGHT / 2, 0, 0, heading))
     body = _link(model, "base_link", (0,) * 6, firefly.MASS - len(firefly.ROTORS) * firefly.ROTOR_MASS, firefly.INERTIA)
-    _shape(body, "hub", "cylinder", [0] * 6, "0.15 0.15 0.15 1", False, radius=firefly.BODY_RADIUS, length=firefly.BODY_HEIGHT)
-    _shape(body, "span", "box", [0] * 6, None, True, size=(2 * firefly.SPAN_RADIUS, 2 * firefly.SPAN_RADIUS, firefly.BODY_HEIGHT))
+    _shape(
+        body,
+        "hub",
+        "cylinder",
+        [0] * 6,
+        "0.15 0.15 0.15 1",
+        False,
+        radius=firefly.BODY_RADIUS,
+        length=firefly.BODY_HEIGHT,
+    )
+    _shape(
+        body,
+        "span",
+        "box",
+        [0] * 6,
+        None,
+        True,
+        size=(2 * firefly.SPAN_RADIUS, 2 * firefly.SPAN_RADIUS, firefly.BODY_HEIGHT),
+    )
     for number, rotor in enumerate(firefly.ROTORS):
         pose = rotor.x / 2, rotor.y / 2, 0.02, 0, 0, math.atan2(rotor.y, rotor.x)
         _shape(body, f"arm_{number}", "box", pose, "0.25 0.25 0.25 1", False, size=(firefly.ARM, 0.02, 0.02))
@@ -81,7 +115,14 @@ def _drone(world: Element, robot: str, x: float, y: float, heading: float) -> No
     rotors = _add(control, "rotorConfiguration")
     for number, rotor in enumerate(firefly.ROTORS):  # in the order of actuator_number
         joint = f"rotor_{number}_joint"
-        _add(rotors, "rotor", jointName=joint, forceConstant=firefly.THRUST, momentConstant=firefly.MOMENT, direction=rotor.direction)
+        _add(
+            rotors,
+            "rotor",
+            jointName=joint,
+            forceConstant=firefly.THRUST,
+            momentConstant=firefly.MOMENT,
+            direction=rotor.direction,
+        )
     _plugin(
         model, "odometry-publisher", "OdometryPublisher",
         dimensions=3, odom_frame="map", robot_base_frame=f"{robot}/base_link", odom_topic=f"/{robot}/odometry",
@@ -93,9 +134,21 @@ def write_world(scenario: Scenario, real_time_factor: float, path: Path) -> None
     problem, root = Problem(scenario), Element("sdf", version="1.9")
     world = _add(root, "world", name="aia", gravity=(0, 0, -firefly.GRAVITY))
     _add(world, "physics", name="fixed", type="dart", max_step_size=_PHYSICS_STEP, real_time_factor=real_time_factor)
-    for file, system in (("physics", "Physics"), ("scene-broadcaster", "SceneBroadcaster"), ("user-commands", "UserCommands")):
+    for file, system in (
+        ("physics", "Physics"),
+        ("scene-broadcaster", "SceneBroadcaster"),
+        ("user-commands", "UserCommands"),
+    ):
         _plugin(world, file, system)
-    _add(world, "light", name="sun", type="directional", cast_shadows="true", direction=(-0.4, 0.3, -0.9), diffuse=(0.9, 0.9, 0.9, 1))
+    _add(
+        world,
+        "light",
+        name="sun",
+        type="directional",
+        cast_shadows="true",
+        direction=(-0.4, 0.3, -0.9),
+        diffuse=(0.9, 0.9, 0.9, 1),
+    )
 
     scenery = _add(_add(world, "model", name="scenery", static="true"), "link", name="scenery")
     x_min, y_min, x_max, y_max = problem.space.bounds.tolist()
@@ -103,9 +156,25 @@ def write_world(scenario: Scenario, real_time_factor: float, path: Path) -> None
     _shape(scenery, "ground", "box", (*middle, -0.5, 0, 0, 0), "0.45 0.55 0.4 1", True, size=size)
     for number, box in enumerate(obstacle_boxes(problem)):
         pose = box.x, box.y, box.height / 2, 0, 0, box.yaw
-        _shape(scenery, f"obstacle_{number}", "box", pose, "0.7 0.68 0.62 1", True, size=(box.length, box.width, box.height))
+        _shape(
+            scenery,
+            f"obstacle_{number}",
+            "box",
+            pose,
+            "0.7 0.68 0.62 1",
+            True,
+            size=(box.length, box.width, box.height),
+        )
     for number, item in enumerate(scenario.landmarks.items or ()):
-        _shape(scenery, f"landmark_{number}", "sphere", (*(item.truth or item.mean), 0, 0, 0, 0), "0.9 0.1 0.1 1", False, radius=0.3)
+        _shape(
+            scenery,
+            f"landmark_{number}",
+            "sphere",
+            (*(item.truth or item.mean), 0, 0, 0, 0),
+            "0.9 0.1 0.1 1",
+            False,
+            radius=0.3,
+        )
     for robot, start in zip(problem.names, problem.starts.tolist(), strict=True):
         _drone(world, robot, *start)
     indent(root)
@@ -118,7 +187,13 @@ def write_bridge(robots: Iterable[str], path: Path) -> None:
         links.append((f"/{robot}/odometry", "nav_msgs/msg/Odometry", "GZ_TO_ROS"))
         links.append((f"/{robot}/cmd_vel", "geometry_msgs/msg/Twist", "ROS_TO_GZ"))
     entries = [
-        {"ros_topic_name": topic, "gz_topic_name": topic, "ros_type_name": kind, "gz_type_name": f"gz.msgs.{kind.rpartition('/')[2]}", "direction": direction}
+        {
+            "ros_topic_name": topic,
+            "gz_topic_name": topic,
+            "ros_type_name": kind,
+            "gz_type_name": f"gz.msgs.{kind.rpartition('/')[2]}",
+            "direction": direction,
+        }
         for topic, kind, direction in links
     ]
     write_yaml(path, entries)

@@ -11,13 +11,14 @@ from aia_core.bench.experiments import Experiment
 from aia_core.bench.figures import by_case
 from aia_core.bench.plot import write_plot
 from aia_core.bench.table import page, write_csv
-from aia_core.bench.trial import Result, Trial, warm_up
+from aia_core.bench.trial import Result, Trial
 from aia_core.bench.workers import cores, results_of
 from aia_core.compiled import announce_compilation
 from aia_core.errors import InputError
 from aia_core.output.console import progress_bar
 from aia_core.output.folder import claim_folder
 from aia_core.scenario.schema import Scenario
+from aia_core.simulation.rehearsal import rehearse
 
 
 def _files(experiment: Experiment, folder: Path) -> list[Path]:
@@ -58,7 +59,7 @@ class Campaign:
         """Fill the cache of compiled loops here, or every worker would compile them."""
         with announce_compilation():
             for scenario in self._scenarios:
-                warm_up(scenario)
+                rehearse(scenario)
 
     def run(self, folder: Path, jobs: int | None, stop: threading.Event) -> Iterator[str]:
         """Write each experiment's files as it ends, however it ends, and yield its table."""

@@ -13,8 +13,6 @@ from aia_core.scenario.schema import Scenario
 from aia_core.scenario.store import load_scenario
 from aia_core.simulation.rehearsal import rehearse
 
-_rehearsed: set[str] = set()
-
 
 @dataclass(frozen=True)
 class Result:
@@ -46,22 +44,6 @@ class Trial:
         return load_scenario(self.case.scenario, {**self.case.overrides, **self.overrides, "seed": self.seed})
 
 
-def warm_up(scenario: Scenario) -> None:
-    """Compile or load the loops that a scenario needs, once in a process, so that its time leaves them out."""
-    mobile = any(item.motion for item in scenario.landmarks.items or ())
-    relayed = scenario.comms.period > 1
-    kind = repr((scenario.planner, scenario.estimator, mobile, relayed))
-    if kind in _rehearsed:
-        return
-    _rehearsed.add(kind)
-    rehearse(scenario)
-    # The rehearsal has neither open ground, drift nor rare exchanges.
-    tiny = {"robots.count": 3, "landmarks.count": 4, "landmarks.mobile.count": int(mobile), "max_steps": 20}
-    nearby = {"landmarks.region": [1, 1, 2, 2], "landmarks.mobile.speed": 0.001, "comms.period": 1 + relayed}
-    settings = {"planner": scenario.planner, "estimator": scenario.estimator}
-    simulate(load_scenario("mobile", tiny | nearby).model_copy(update=settings))
-
-
 def _peak_mib() -> float | None:
     """This process's largest resident size, on Linux. `getrusage` would count its parent's too."""
     try:
@@ -73,7 +55,7 @@ def _peak_mib() -> float | None:
 
 def perform(trial: Trial) -> Result:
     scenario = trial.scenario()
-    warm_up(scenario)
+    rehearse(scenario)
     record = simulate(scenario)
     summary, peak = Summary.of(record), _peak_mib() if trial.take_memory else None
     return Result(

@@ -20,4 +20,8 @@ def flight_figures(tracks: Sequence[Floats]) -> dict[str, float | None]:
         places = np.array([[np.interp(times, track[:, 0], track[:, axis]) for axis in (1, 2, 3)] for track in tracks])
         least = min(float(cKDTree(team).query(team, 2)[0][:, 1].min()) for team in places.transpose(2, 0, 1))
     errors = rows[:, 4]
-    return {"tracking_rms": float(np.sqrt(np.mean(errors**2))), "tracking_max": float(errors.max()), "least_separation": least}
+    return {
+        "tracking_rms": float(np.sqrt(np.mean(errors**2))),
+        "tracking_max": float(errors.max()),
+        "least_separation": least,
+    }

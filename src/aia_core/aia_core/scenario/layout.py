@@ -135,6 +135,9 @@ def spell_out(scenario: Scenario) -> Scenario:
         raise InputError("robots.altitude: at or above sensor.range, so no landmark could ever be heard")
     if scenario.robots.stride < 1e-3:
         raise InputError("robots.speed: times step_time gives less than a millimetre a step")
+    origins = scenario.flight.origins
+    if origins is not None and len(origins) != len(scenario.robots.starts or ()):
+        raise InputError("flight.origins: give one [x, y, z] for each robot")
     for index, loss in enumerate(scenario.faults.robot_loss):
         if loss.robot >= (count := len(scenario.robots.starts or ())):
             raise InputError(f"faults.robot_loss[{index}].robot: the robots are numbered 0 to {count - 1}")

@@ -200,6 +200,7 @@ class FlightSection(Section):
     max_acceleration: Positive = 4.0
     wind: Point = [0.0, 0.0]
     gusts: Length = 0.0
+    origins: list[Annotated[list[Number], Field(min_length=3, max_length=3)]] | None = None
 
 
 class RobotLoss(Section):

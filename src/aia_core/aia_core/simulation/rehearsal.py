@@ -1,11 +1,22 @@
-"""A tiny mission that compiles the hot loops once, before many processes would each do it."""
+"""Tiny missions that compile the hot loops once, before many processes would each do it or a timer starts."""
 
 from aia_core.mission import simulate
-from aia_core.scenario.schema import CommsSection, Scenario
+from aia_core.scenario.schema import Scenario
 from aia_core.scenario.store import load_scenario
+
+_rehearsed: set[str] = set()
 
 
 def rehearse(scenario: Scenario) -> None:
-    tiny = {"robots.count": 4, "landmarks.count": 2, "landmarks.region": [4.5, 3, 5.5, 5], "max_steps": 30}
-    settings = {"planner": scenario.planner, "estimator": scenario.estimator, "comms": CommsSection()}
-    simulate(load_scenario("door", tiny).model_copy(update=settings))
+    mobile = any(item.motion for item in scenario.landmarks.items or ())
+    relayed = scenario.comms.period > 1
+    settings = {"planner": scenario.planner, "estimator": scenario.estimator}
+    kind = repr((settings, mobile, relayed))
+    if kind in _rehearsed:
+        return
+    _rehearsed.add(kind)
+    crowded = {"robots.count": 4, "landmarks.count": 2, "landmarks.region": [4.5, 3, 5.5, 5], "max_steps": 30}
+    in_the_open = {"robots.count": 3, "landmarks.count": 4, "landmarks.region": [1, 1, 2, 2], "max_steps": 20}
+    drifting = {"landmarks.mobile.count": int(mobile), "landmarks.mobile.speed": 0.001, "comms.period": 1 + relayed}
+    for name, overrides in (("door", crowded), ("mobile", in_the_open | drifting)):
+        simulate(load_scenario(name, overrides).model_copy(update=settings))

@@ -1,0 +1,9 @@
+"""The ground station of a mission on several computers, and whatever is simulated."""
+
+from aia_bringup.launching import describe
+from launch import LaunchDescription
+
+
+def generate_launch_description() -> LaunchDescription:
+    names = "scenario", "vehicle", "sensors", "out", "seed", "set", "rviz", "autostart", "params_file"
+    return describe(*names, defaults={"vehicle": "mavros"}, part="station")
