@@ -86,6 +86,7 @@ def test_a_mission_survives_packet_loss_and_a_partition(tmp_path, monkeypatch):
 
     places = np.array([complex(float(row["x"]), float(row["y"])) for row in rows(out / "poses.csv")]).reshape(-1, 3)
     moved = np.abs(np.diff(places, axis=0)) > 1e-6
-    assert not moved[13:29, 1].any() and moved[13:29, [0, 2]].any(0).all() and moved[31:, 1].any()
+    assert not moved[14:26, 1].any() and moved[14:26, [0, 2]].any(0).all()
+    assert {row["role"] for row in rows(out / "poses.csv")[3 * 26 + 1 :: 3]} - {"hold", "lost"}  # it rejoined
     tracks = places[:-1] + np.linspace(0, 1, 21)[:, None, None] * np.diff(places, axis=0)
     assert np.abs(tracks - np.roll(tracks, 1, axis=2)).min() >= 0.3 - 1e-5

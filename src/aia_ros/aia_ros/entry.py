@@ -34,12 +34,22 @@ def _tune_dds() -> None:
         environment.pop("ROS_STATIC_PEERS", None)
 
 
+def _executor() -> Any:
+    """The classic executor rebuilds its wait set in Python for every message, which costs more than our callbacks."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:  # early releases of Jazzy
+        from rclpy.executors import SingleThreadedExecutor
+
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
 def _run(target: str) -> int:
     _on_signals(lambda *_: os._exit(0))
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _tune_dds()
     import rclpy
-    from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
     from rclpy.utilities import remove_ros_args
 
@@ -53,7 +63,7 @@ def _run(target: str) -> int:
     module, name = target.split(":")
     try:
         nodes = [getattr(import_module(module), name)(namespace=namespace) for namespace in namespaces]
-        executor, stop = SingleThreadedExecutor(), threading.Event()
+        executor, stop = _executor(), threading.Event()
         for node in nodes:
             executor.add_node(node)
         gc.freeze()  # numba's many objects would otherwise be scanned in mid-step
