@@ -2,7 +2,7 @@
 <package format="3">
   <name>aia_flight</name>
   <version>0.1.0</version>
-  <description>The minimum-jerk trajectory node, and links to vehicles.</description>
+  <description>The minimum-jerk trajectory node, links to vehicles, and the scanner for real radios.</description>
   <maintainer email="maintainers@aia.invalid">The aia project</maintainer>
   <license>Apache-2.0</license>
 
@@ -12,6 +12,7 @@
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>rclpy</exec_depend>
   <exec_depend>trajectory_msgs</exec_depend>
 
   <export>

@@ -10,5 +10,12 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
     ],
-    entry_points={"console_scripts": ["sensors = aia_sim:sensors", "ideal_vehicles = aia_sim:ideal_vehicles", "mujoco_vehicles = aia_sim:mujoco_vehicles"]},
+    entry_points={
+        "console_scripts": [
+            "sensors = aia_sim:sensors",
+            "ideal_vehicles = aia_sim:ideal_vehicles",
+            "mujoco_vehicles = aia_sim:mujoco_vehicles",
+            "mavros_vehicles = aia_sim:mavros_vehicles",
+        ]
+    },
 )

@@ -20,7 +20,9 @@ class GazeboLink(AiaNode):
         super().__init__("link", **options)
         self._lag = self.setting("velocity_lag", 0.33, "The controller's mass over its velocity gain [s].")
         self._lead = self.setting("attitude_lag", 0.2, "How long the drone takes to tilt [s].")
-        self._timeout = self.setting("odometry_timeout", 1.0, "Wall time without odometry before it stops the drone [s].")
+        self._timeout = self.setting(
+            "odometry_timeout", 1.0, "Wall time without odometry before it stops the drone [s]."
+        )
         self._trajectory: Trajectory | None = None
         self._stamp, self._heard_at = 0, -float("inf")
         self._twists = self.advertise(topics.TWIST)
@@ -36,7 +38,10 @@ class GazeboLink(AiaNode):
 
     def _on_odometry(self, odometry: Odometry) -> None:
         pose, stamp = odometry.pose.pose, nanoseconds(odometry.header.stamp)
-        position, rotation = convert.table(convert.xyz(pose.position), 3, "the position")[0], convert.rotation_of(pose.orientation)
+        position, rotation = (
+            convert.table(convert.xyz(pose.position), 3, "the position")[0],
+            convert.rotation_of(pose.orientation),
+        )
         self._stamp, self._heard_at = stamp, time.monotonic()
         if self._trajectory is not None:
             velocity = velocity_command(self._trajectory, stamp / SECOND, position, self._lag, self._lead)

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 from aia_msgs.msg import FlightLog, MissionStatus, Plan
+from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import Odometry
 
 from aia_core.compiled import Floats
 from aia_core.flight.guidance import Guidance, check_flyable
+from aia_flight.anchor import ANCHOR
 from aia_ros import convert, topics
 from aia_ros.convert import SECOND, nanoseconds
 from aia_ros.node import AiaNode
@@ -38,9 +40,14 @@ class TrajectoryNode(AiaNode):
         self.listen(topics.ODOMETRY, self._on_odometry)
         self.listen(topics.STATUS, self._on_status)
         self.listen(topics.PLAN, self._on_plan)
+        self.listen(ANCHOR, self._on_anchor)
 
     def waiting_on(self) -> list[str]:
-        return [topic.name for topic, got in ((topics.ODOMETRY, self._position), (topics.STATUS, self._status)) if got is None]
+        return [
+            topic.name
+            for topic, got in ((topics.ODOMETRY, self._position), (topics.STATUS, self._status))
+            if got is None
+        ]
 
     def _on_status(self, status: MissionStatus) -> None:
         self._status = status
@@ -50,6 +57,25 @@ class TrajectoryNode(AiaNode):
         convert.require(len(convert.table(plan.waypoints, 3, "waypoints")), "it has no waypoint")
         self._plan = plan
         self._act()
+
+    def _on_anchor(self, anchor: PointStamped) -> None:
+        """The link has stopped following, and rests at this point. Begin again from there."""
+        point, status = convert.table(convert.xyz(anchor.point), 3, "the point")[0], self._status
+        if self._guidance is None or status is None:
+            return
+        self._publish_log()
+        stamp, altitude, phase = nanoseconds(status.header.stamp), self.problem.sensor.altitude, self._phase
+        start = self._start_for(stamp / SECOND)
+        self._guidance, self._plan = Guidance(self.problem.settings, start, point), None
+        if phase >= FlightLog.DESCENDING:  # a descent that was held counts as landed once its time is up
+            self._guidance.land(start, self._ground)
+            phase = FlightLog.DESCENDING
+        elif point[2] <= _AIRBORNE * altitude and status.state != MissionStatus.TAKING_OFF:
+            phase = FlightLog.ON_GROUND  # a drone that the pilot has brought down stays down
+        elif abs(point[2] - altitude) > self._guidance.allowance / 2 or phase != FlightLog.FLYING:
+            self._guidance.take_off(start)
+            phase = FlightLog.CLIMBING
+        self._enter(phase, stamp, start)
 
     def _on_odometry(self, odometry: Odometry) -> None:
         time = nanoseconds(odometry.header.stamp) / SECOND
@@ -98,7 +124,9 @@ class TrajectoryNode(AiaNode):
         stamp = nanoseconds(plan.header.stamp)
         called = stamp / SECOND
         start = self._start_for(called)
-        is_timely = start <= called + _TOO_LATE * self.step_time and called <= self._time + self.step_time * (1 + 10 * self._lockstep)
+        is_timely = start <= called + _TOO_LATE * self.step_time and called <= self._time + self.step_time * (
+            1 + 10 * self._lockstep
+        )
         if called > self._planned_at and is_timely:
             self._planned_at, self.figures["step"] = called, plan.step
             self._publish_log()
@@ -118,7 +146,9 @@ class TrajectoryNode(AiaNode):
         even = np.arange(first, max(trajectory.end, first + 1e-3), _SPACING)
         # With every knot among its points, quintic interpolation gives the trajectory back exactly.
         times = np.sort(np.r_[even[np.abs(even[:, None] - knots).min(1, initial=1) > 1e-3], knots])
-        points = [convert.state_point(state, time - origin) for state, time in zip(trajectory.at(times), times, strict=True)]
+        points = [
+            convert.state_point(state, time - origin) for state, time in zip(trajectory.at(times), times, strict=True)
+        ]
         self._commands.publish(convert.command_message(points, stamp))
 
     def _publish_log(self) -> None:

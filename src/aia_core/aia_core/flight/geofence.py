@@ -1,0 +1,31 @@
+"""Where a drone may be sent."""
+
+import numpy as np
+
+from aia_core.compiled import Floats
+from aia_core.flight.guidance import RESERVED
+from aia_core.scenario.schema import Scenario
+from aia_core.world.space import Space
+
+_CLEARANCE = 0.5  # m from an obstacle; under RESERVED, since a plan starts from where the drone really is
+
+
+class Geofence:
+    def __init__(self, scenario: Scenario, floor: float, ceiling: float) -> None:
+        self._space = Space(scenario.world, _CLEARANCE, scenario.robots.stride)
+        self._floor, self._ceiling = floor, ceiling
+        # A waypoint may lie on the bounds, and guidance may round it by this much.
+        self._margin = max(scenario.robots.radius - RESERVED, 0.0)
+        self._space.is_free(np.array([start[:2] for start in scenario.robots.starts or ()]))  # compiles on the ground
+
+    def breach(self, points: Floats) -> str:
+        """What these positions break, or nothing."""
+        bounds = self._space.bounds
+        inside = np.clip(points[:, :2], bounds[:2], bounds[2:])
+        if np.abs(points[:, :2] - inside).max() > self._margin + 1e-6:
+            return "leaves the world's bounds"
+        if points[:, 2].max() > self._ceiling:
+            return f"rises above the ceiling of {self._ceiling:g} m"
+        if points[:, 2].min() < self._floor:
+            return "goes below the ground"
+        return "" if self._space.is_free(inside).all() else "meets an obstacle"

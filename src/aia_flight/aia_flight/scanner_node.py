@@ -1,0 +1,115 @@
+"""Turns a real radio's stream of ranges into one scan for each step."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+from aia_msgs.msg import MissionStatus, Range, RangeScan
+from nav_msgs.msg import Odometry
+
+from aia_core.compiled import Floats
+from aia_core.errors import InputError
+from aia_ros import convert, topics
+from aia_ros.convert import SECOND, nanoseconds
+from aia_ros.node import AiaNode
+
+_BEFORE, _AFTER = 0.2, 0.08  # shares of a step around its time from which readings are taken
+_LONGEST_GAP = 0.5  # s between the two poses that another is interpolated from
+
+
+class ScannerNode(AiaNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("scanner", **options)
+        problem = self.problem
+        if problem.sensor.linear:
+            raise InputError("sensor.type: the scanner takes ranges, not positions")
+        self._max_shift = self.setting("max_shift", 0.25, "How far from the scan's pose a reading may be taken [m].")
+        self._height_tolerance = self.setting("height_tolerance", 1.0, "How far off robots.altitude it may scan [m].")
+        self._longest = 2 * (problem.sensor.range + problem.settings.estimator.range_fade)
+        self._track: deque[list[float]] = deque()  # time, x, y, z, yaw
+        self._readings: deque[tuple[float, str, float]] = deque(maxlen=20_000)  # time, id, range
+        self._due: MissionStatus | None = None
+        self._called_at = -1
+        self._missing: list[str] = []
+        self._scans = self.advertise(topics.SCAN)
+        self.listen(topics.RANGE, self._on_range)
+        self.listen(topics.ODOMETRY, self._on_odometry)
+        self.listen(topics.STATUS, self._on_status)
+        self.every(min(0.02, self.step_time / 25), self._poll)
+
+    def waiting_on(self) -> list[str]:
+        """Also before the start, so that a dead radio shows on the ground."""
+        since = self.now() / SECOND - self.step_time
+        heard = ((topics.ODOMETRY, self._track), (topics.RANGE, self._readings))
+        return [topic.name for topic, rows in heard if not rows or rows[-1][0] < since] or self._missing
+
+    def _time_of(self, message: Any) -> float:
+        now = self.now()
+        stamp = nanoseconds(message.header.stamp) or now
+        age = (now - stamp) / SECOND
+        convert.require(abs(age) < self.step_time, f"its stamp is {age:.1f} s behind this computer's clock")
+        return stamp / SECOND
+
+    def _keep(self, rows: deque[Any], row: Any) -> None:
+        rows.append(row)
+        while rows[0][0] < row[0] - 2 * self.step_time - _LONGEST_GAP:
+            rows.popleft()
+
+    def _on_range(self, message: Range) -> None:
+        name = message.landmark_id
+        convert.require(not name or 0 < message.range < self._longest, f"{message.range} m is no possible range")
+        self._keep(self._readings, (self._time_of(message), name, message.range))
+
+    def _on_odometry(self, odometry: Odometry) -> None:
+        time, pose = self._time_of(odometry), odometry.pose.pose
+        convert.require(odometry.header.frame_id in (topics.FRAME, ""), f"its frame is not '{topics.FRAME}'")
+        values = convert.table([*convert.xyz(pose.position), convert.yaw_of(pose.orientation)], 4, "the pose")[0]
+        if not self._track or time > self._track[-1][0]:
+            self._keep(self._track, [time, *values])
+
+    def _on_status(self, status: MissionStatus) -> None:
+        stamp = nanoseconds(status.header.stamp)
+        if status.state == MissionStatus.RUNNING and status.step >= 0 and stamp > self._called_at:
+            self._called_at, self._due = stamp, status
+
+    def _poll(self) -> None:
+        status = self._due
+        if status is None:
+            return
+        called = self._called_at / SECOND
+        late = (self.now() / SECOND - called) / self.step_time
+        has_pose = self._track and self._track[-1][0] >= called
+        if late >= (_AFTER if has_pose else _BEFORE):
+            self._due, self.figures["step"] = None, status.step
+            self._missing = self._scan(status, called) if late < 1 else [topics.STATUS.name]
+
+    def _poses_at(self, times: Floats) -> Floats:
+        """NaN where odometry is too far apart to tell."""
+        track = np.array(self._track).reshape(-1, 5)
+        if not len(track):
+            return np.full((len(times), 4), math.nan)
+        track[:, 4] = np.unwrap(track[:, 4])
+        poses = np.column_stack([np.interp(times, track[:, 0], column) for column in track.T[1:]])
+        gaps = np.diff(np.r_[-math.inf, track[:, 0], math.inf])
+        poses[gaps[np.searchsorted(track[:, 0], times)] > _LONGEST_GAP] = math.nan
+        return poses
+
+    def _scan(self, status: MissionStatus, called: float) -> list[str]:
+        """Publish the scan, or name what it lacks. An empty scan would be taken as evidence."""
+        near = [row for row in self._readings if abs(row[0] - called) <= _BEFORE * self.step_time]
+        near.sort(key=lambda row: -abs(row[0] - called))  # so that each landmark's closest in time is kept
+        poses = self._poses_at(np.array([called, *(row[0] for row in near)]))
+        if not abs(poses[0, 2] - self.problem.sensor.altitude) <= self._height_tolerance:
+            return [topics.ODOMETRY.name]  # stale, or not at the height that the estimator assumes
+        shifts = np.linalg.norm(poses[1:, :3] - poses[0, :3], axis=1)
+        fresh = [row for row, shift in zip(near, shifts, strict=True) if shift <= self._max_shift]
+        if not fresh:
+            return [topics.RANGE.name]
+        ranges = {name: value for _, name, value in fresh if name in self.problem.index_of}
+        self.figures["unknown_ids"] = " ".join(sorted({row[1] for row in fresh} - ranges.keys() - {""})[:5])
+        scan = RangeScan(header=convert.header(self._called_at), step=status.step, landmark_ids=list(ranges))
+        scan.ranges, scan.pose.orientation = convert.flat(list(ranges.values())), convert.yaw_quaternion(poses[0, 3])
+        convert.assign(scan.pose.position, poses[0, :3])
+        self._scans.publish(scan)
+        return []
