@@ -6,8 +6,10 @@ import numpy as np
 
 from aia_core.compiled import Bools, Floats
 from aia_core.estimation import evidence
-from aia_core.estimation.calibration import LEAST_RANGES, calibrate, scale_pull, undermines
+from aia_core.estimation.bias import with_shared_errors
+from aia_core.estimation.calibration import LEAST_RANGES, calibrate, undermines
 from aia_core.estimation.cloud import MOST_HOLLOW, densest, describe
+from aia_core.estimation.correlation import crowding
 from aia_core.estimation.filter import Filter
 from aia_core.estimation.grid import PRIOR_SIGMAS, Grid
 from aia_core.estimation.likelihood import HEARD, ROBOT, Radio
@@ -53,6 +55,7 @@ class Bayes(Filter):
         self._recent = np.zeros((len(priors.ids), 2))  # fading counts of ranges and of contradictions
         self._kept = np.zeros(len(priors.ids), np.int64)
         self._laid_at = np.zeros(len(priors.ids), np.int64)  # ranges held when the cells were last laid
+        self._crowding = np.ones(len(priors.ids))
         self._audible: dict[int, Bools] = {}
         self._tally = np.zeros(6)
         self._calibrated_on = 0
@@ -66,6 +69,7 @@ class Bayes(Filter):
         learnt = {
             "scale": radio.scale,
             "scale_sigma": math.sqrt(radio.scale_variance),
+            "bias_sigma": math.sqrt(radio.bias_variance),
             "noise_factor": radio.noise_factor,
         }
         learnt |= {"correlation": radio.correlation, "outliers": radio.outliers}
@@ -93,7 +97,9 @@ class Bayes(Filter):
             self._learn_detection()
         ranges = np.diff(np.r_[0, rows[: first[-1], HEARD].cumsum()][first]).astype(np.int64)
         # A silence that only grazes the tail is kept, and weighed with the next one that matters.
-        matters = ~settled & ((self.heard > 0) | (tally[:, evidence.NEAREST] < self.radio.reach + 2 * sigma) | (self.unsearched < 1))
+        matters = ~settled & (
+            (self.heard > 0) | (tally[:, evidence.NEAREST] < self.radio.reach + 2 * sigma) | (self.unsearched < 1)
+        )
         for i in np.flatnonzero(np.diff(first)).tolist():
             posterior = self.posteriors[i]
             if isinstance(posterior, Particles):
@@ -126,17 +132,21 @@ class Bayes(Filter):
         if cells < 20 or self.verdict[i] or xx * yy - xy * xy <= self.problem.threshold:
             self.refresh(i)
 
+    def _radio_of(self, i: int) -> Radio:
+        radio, crowded = self.radio, float(self._crowding[i])
+        return radio._replace(correlation=crowded) if crowded > radio.correlation else radio
+
     def refresh(self, i: int) -> None:
         posterior = self.posteriors[i]
         if isinstance(posterior, Grid):
-            posterior.lay(self.radio)
+            posterior.lay(self._radio_of(i))
             self._laid_at[i] = posterior.ranges
             self._audible.pop(i, None)
         self._summarise(i)
 
     def _summarise(self, i: int) -> float:
         """Fill row i from its posterior, and return the effective number of cells."""
-        posterior, radio = self.posteriors[i], self.radio
+        posterior, radio = self.posteriors[i], self._radio_of(i)
         xs, ys = posterior.xs, posterior.ys
         weights, self.unsearched[i] = posterior.weights()
         x, y, xx, xy, yy, hollow, cells = describe(xs, ys, weights, posterior.size)
@@ -145,11 +155,8 @@ class Bayes(Filter):
         self.verdict[i] = Status.OPEN
         if posterior.ranges:
             shared = (self.problem.settings.estimator.bias_share * radio.noise_factor * radio.floor) ** 2
-            if isinstance(posterior, Grid):
-                pull_x, pull_y = scale_pull(posterior.rows, x, y, radio) if blob else (0.0, 0.0)
-                jx, jy = xx * pull_x + xy * pull_y, xy * pull_x + yy * pull_y
-                variance = radio.scale_variance
-                xx, xy, yy = xx + variance * jx * jx, xy + variance * jx * jy, yy + variance * jy * jy
+            if isinstance(posterior, Grid) and blob:
+                xx, xy, yy = with_shared_errors(posterior.rows, x, y, xx, xy, yy, radio)
             xx, yy = xx + shared, yy + shared
             self.ambiguous[i] = not blob and major > _SMALL * self.problem.threshold**0.25
             aim_at_mean = hollow < MOST_HOLLOW / 2
@@ -199,13 +206,15 @@ class Bayes(Filter):
             if self._kept[i] < LEAST_RANGES or self.radio.linear or (total > _CALIBRATION_RANGES and strict):
                 break
             noise = max(self.radio.floor, self.radio.slope * self.radio.reach / 2) * self.radio.noise_factor
-            if isinstance(grid, Grid) and not (strict and sigma[i] > noise / 2 and self._kept[i] < 100):
+            vague = sigma[i] > max(noise / 2, self.radio.reach / 20) and self._kept[i] < 100
+            if isinstance(grid, Grid) and not (strict and vague):
                 ranges = grid.rows[grid.rows[:, HEARD] > 0]
                 tables.append(_from_few_robots(ranges) if strict else ranges)
                 chosen.append(i)
                 total += len(tables[-1])
         if chosen:
-            self.radio = calibrate(tables, self.focus[chosen], sigma[chosen] ** 2, self.radio)
+            start, variance = self.focus[chosen], sigma[chosen] ** 2
+            self.radio = calibrate(tables, start, variance, self._crowding[chosen], self.radio, strict)
         if not strict or undermines(self.radio, self._trusted):
             self._trusted = self.radio
             for i in np.flatnonzero(self._kept).tolist():
@@ -217,4 +226,5 @@ class Bayes(Filter):
         assert isinstance(grid, Grid)
         grid.store(rows, len(rows))
         self.heard[i] = self._kept[i] = grid.ranges
+        self._crowding[i] = crowding(grid.rows[:, :2], self.radio.floor)
         self.refresh(i)

@@ -10,6 +10,7 @@ from aia_core.scenario.schema import CHI2_95
 _BINS = 12  # across six standard deviations, for the entropy
 # Nats by which a posterior may be emptier than its Gaussian. A uniform triangle has 0.5; two modes 6 sigma apart, 0.46.
 MOST_HOLLOW = 0.6
+_SPLIT = 1.5  # hollowness of modes that lie far apart
 
 
 @kernel
@@ -42,6 +43,15 @@ def moments(xs: Floats, ys: Floats, weights: Floats, size: float) -> tuple[float
 
 
 @kernel
+def _bins_holding(histogram: Floats, share: float) -> int:
+    held, count = 0.0, 0
+    while held < share and count < len(histogram):
+        held += histogram[count]
+        count += 1
+    return count
+
+
+@kernel
 def describe(
     xs: Floats, ys: Floats, weights: Floats, size: float
 ) -> tuple[float, float, float, float, float, float, float]:
@@ -54,12 +64,14 @@ def describe(
     a = math.sqrt(xx)
     b, c = xy / a, math.sqrt(max(yy - xy * xy / xx, 1e-18))
     radial, plane = np.zeros(200), np.zeros((4 * _BINS, 4 * _BINS if size == 0 else 0))
+    far = np.zeros(200)
     squares = entropy = 0.0
     for i in range(len(xs)):
         if weights[i] > 1e-7:
             u = (xs[i] - x) / a
             v = (ys[i] - y - b * u) / c
             radial[int(min((u * u + v * v) * 8, 199))] += weights[i]
+            far[int(min(math.sqrt(u * u + v * v) * 8, 199))] += weights[i]
             column, row = (u / 6 + 2) * _BINS, (v / 6 + 2) * _BINS
             if size == 0:
                 plane[int(min(max(column, 0), 4 * _BINS - 1)), int(min(max(row, 0), 4 * _BINS - 1))] += weights[i]
@@ -69,12 +81,11 @@ def describe(
         entropy = 0.0
         for mass in plane.ravel():
             entropy -= mass * math.log(max(mass, 1e-30) * (_BINS / 6) ** 2)
-    held, edge = 0.0, 0
-    while held < 0.95 and edge < 200:
-        held += radial[edge]
-        edge += 1
-    widen = max(1.0, (edge - 1) / 8 / CHI2_95)
-    return x, y, widen * xx, widen * xy, widen * yy, math.log(2 * math.pi * math.e) - entropy, 1 / squares
+    hollow = math.log(2 * math.pi * math.e) - entropy
+    widen = max(1.0, (_bins_holding(radial, 0.95) - 1) / 8 / CHI2_95)
+    if hollow > _SPLIT:  # little but the prior then weighs one mode against another, so the lighter is held too
+        widen = max(widen, (_bins_holding(far, 0.998) / 8) ** 2 / CHI2_95)
+    return x, y, widen * xx, widen * xy, widen * yy, hollow, 1 / squares
 
 
 @kernel

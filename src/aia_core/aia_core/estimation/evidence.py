@@ -17,7 +17,7 @@ SPOTS = 4096  # slots in each landmark's hash table of places that it was observ
 def is_new(visits: np.ndarray, robot: int, x: float, y: float, heard: bool, spot: float, most: int) -> bool:
     """Count an observation against its spot. Errors repeat in one place, so only the first few are evidence."""
     key = (math.floor(x / spot) * 73856093) ^ (math.floor(y / spot) * 19349663) ^ ((2 * robot + heard) * 83492791)
-    slot = key % 2147483647 % SPOTS
+    slot = key % 2147483647 % len(visits)
     if visits[slot] >= most:
         return False
     visits[slot] += 1

@@ -27,9 +27,11 @@ class Radio(NamedTuple):
     fade: float
     scale: float = 1.0
     scale_variance: float = 0.002
+    bias_variance: float = 0.0  # of a constant error in one landmark's ranges
     noise_factor: float = 1.0
     correlation: float = 1.0  # ranges that are worth one independent range
     outliers: float = 0.05
+    detour: float = 1.0  # the share of `span` by which reflections lengthen a range
     dropout: float = 0.1
     overreach: float = 1e-3  # chance of hearing a landmark that is out of range
 
@@ -77,7 +79,8 @@ def _times_reading(
             miss = (first - dx) ** 2 + (second - dy) ** 2
             product[i] *= good / (2 * math.pi) * precision * _decay(0.5 * miss * precision) + stray
         return
-    long, stray = LONG_OUTLIERS * radio.outliers / radio.span, (1 - LONG_OUTLIERS) * radio.outliers / radio.span
+    long = LONG_OUTLIERS * radio.outliers / (radio.detour * radio.span)
+    stray = (1 - LONG_OUTLIERS) * radio.outliers / radio.span
     for i in range(len(xs)):
         squared = (xs[i] - x) ** 2 + (ys[i] - y) ** 2 + height
         sharpness = 1 / math.sqrt(max(floor, slope * squared) + blur)

@@ -6,6 +6,7 @@ import numpy as np
 
 from aia_core.compiled import Floats, Ints
 from aia_core.estimation.bayes import Bayes
+from aia_core.estimation.calibration import undermines
 from aia_core.estimation.evidence import SPOTS, is_new
 from aia_core.estimation.likelihood import COLUMNS, HEARD, RANGE, ROBOT, Radio, X, Y
 from aia_core.logs.clean import CleanLog
@@ -16,7 +17,7 @@ from aia_core.scenario.schema import Scenario
 
 _FRAMES = 31
 _PER_SPOT = 8
-_ROUNDS = 4
+_ROUNDS = 5
 
 
 def _radio(problem: Problem, readings: Readings) -> Radio:
@@ -31,7 +32,7 @@ def _evidence(problem: Problem, readings: Readings) -> list[Ints]:
     first = np.searchsorted(readings.landmark[order], np.arange(1, len(problem.priors.ids)))
     chosen = []
     for rows in np.split(order, first):
-        visits, spot = np.zeros(SPOTS, np.uint8), problem.sensor.floor
+        visits, spot = np.zeros(SPOTS + 8 * len(rows), np.uint8), problem.sensor.floor
         places = zip(readings.robot[rows].tolist(), readings.origin[rows].tolist(), strict=True)
         chosen.append(rows[np.array([is_new(visits, j, x, y, True, spot, _PER_SPOT) for j, (x, y) in places], bool)])
     return chosen
@@ -59,7 +60,10 @@ def replay(scenario: Scenario, log: CleanLog, title: str) -> Record:
         if len(rows):
             final.absorb(i, table[rows])
     for _ in range(_ROUNDS):
+        before = final.radio
         final.recalibrate(strict=False)
+        if not undermines(final.radio, before) and not undermines(before, final.radio):
+            break
 
     times = np.linspace(readings.time[0], readings.time[-1], _FRAMES)
     poses = np.stack([track.at(times)[0] for track in log.tracks], axis=1)

@@ -1,0 +1,60 @@
+"""How many ranges are worth one independent range, since errors persist in time and repeat in one place."""
+
+import math
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from aia_core.compiled import Floats, Ints
+
+_PER_SPOT = 1.5  # independent ranges that one spot is worth, at most
+_CELL_SIZES = 4, 8, 16, 32, 64  # cells across the ground covered
+_LEAST_WORTH = 4
+_SAMPLE = 1000
+
+
+def _in_time(z: Floats, series: Ints) -> float:
+    """The integrated autocorrelation of residuals along each series."""
+    order = np.argsort(series, kind="stable")
+    z, series = z[order], series[order]
+    total, power, lag = 1.0, z @ z, 1
+    while lag < len(z) // 4:
+        same = series[lag:] == series[:-lag]
+        rho = (z[lag:] * z[:-lag]) @ same / max(power, 1e-12)
+        if rho < (3 if lag == 1 else 0.5) * math.sqrt(same.sum()) / len(z) + 0.02 / lag:
+            break
+        stride = 1 + lag // 8  # long lags change slowly
+        total, lag = total + 2 * rho * stride, lag + stride
+    return total
+
+
+def _in_space(z: Floats, places: Floats, owner: Ints) -> float:
+    """How much more the residuals' sums over squares of ground vary than those of independent errors would."""
+    places = places - places.min(0)
+    places = places / (1.001 * places.max() + 1e-9)
+    worst, power = 1.0, max(z @ z, 1e-12)
+    for across in _CELL_SIZES:
+        column, row = (places * across).astype(np.int64).T
+        cell = np.unique((owner * across + column) * across + row, return_inverse=True)[1]
+        sums, powers = np.bincount(cell, z), np.bincount(cell, z * z)
+        ratio = sums @ sums / power
+        if ratio > 1.1 + 4 * math.sqrt(2 * max(powers @ powers - (z**4).sum(), 0)) / power:
+            # Neighbouring squares share errors too: a square holds about half of what its ranges have in common.
+            worst = max(worst, 2 * ratio - 1)
+    return float(worst)
+
+
+def correlation(z: Floats, places: Floats, owner: Ints, robot: Ints) -> float:
+    """From residuals in order of time, with where each was taken, of which landmark and by which robot."""
+    total = max(_in_time(z, owner * 2**20 + robot), _in_space(z, places, owner))
+    # The fit absorbs the slowest errors, so the residuals understate their correlation.
+    # Yet however slow they are, a landmark's ranges are worth a few: they come from several sides.
+    most = len(z) / (owner.max() + 1) / _LEAST_WORTH
+    return float(max(total, min(total**1.3, most))) if total > 1.3 else 1.0
+
+
+def crowding(places: Floats, spot: float) -> float:
+    """From the places alone. With a few spots the fit absorbs each one's error, and no residual shows it."""
+    some = places[:: len(places) // _SAMPLE + 1]
+    neighbours = cKDTree(places).query_ball_point(some, spot, return_length=True)
+    return float(1 / np.minimum(_PER_SPOT / neighbours, 1).mean())
