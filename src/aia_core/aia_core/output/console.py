@@ -11,6 +11,7 @@ from aia_core.messages import Status
 from aia_core.output.folder import AMBIGUOUS
 from aia_core.output.record import Record
 from aia_core.output.summary import Summary
+from aia_core.scenario.schema import CHI2_95
 
 
 def progress_bar(unit: str) -> Progress:
@@ -21,6 +22,19 @@ def progress_bar(unit: str) -> Progress:
 def _some(record: Record, chosen: np.ndarray) -> str:
     names = [record.landmarks[i] for i in np.flatnonzero(chosen)]
     return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+
+
+def _why_open(record: Record) -> dict[str, str]:
+    """A log ends when it ends, so say how far it got."""
+    last, lines = record.frames[-1], {}
+    heard = np.bincount(record.readings.landmark, minlength=len(record.landmarks)) > 0
+    if not heard.all():
+        lines["never heard"] = _some(record, ~heard)
+    if (wide := heard & ~record.ambiguous & (last.status == Status.OPEN)).any():
+        determinants = np.linalg.det(last.covariance[wide]).max(), record.scenario.landmarks.determinant
+        reached, asked = np.sqrt(CHI2_95 * np.sqrt(determinants))
+        lines["too wide"] = f"{_some(record, wide)}: known to {reached:.3g} m, but landmarks.accuracy is {asked:.3g} m"
+    return lines
 
 
 def summary_text(record: Record, folder: Path) -> str:
@@ -43,6 +57,8 @@ def summary_text(record: Record, folder: Path) -> str:
             lines[kind.name.lower().replace("_", " ")] = _some(record, status == kind)
     if (undecided := record.ambiguous & (status != Status.LOCALISED)).any():
         lines["ambiguous"] = f"{_some(record, undecided)}: {AMBIGUOUS}"
+    if record.from_log:
+        lines |= _why_open(record)
     if summary.rmse is not None and summary.inside_95 is not None:
         lines["true error"] = f"{summary.rmse:.3f} m RMS"
         share = summary.inside_95 / summary.localised

@@ -117,6 +117,7 @@ def _calibration(record: Record) -> list[tuple[str, str]]:
     doubt = f" ± {learnt['scale_sigma']:.4f}" if "scale_sigma" in learnt else ""
     rows = (
         ("scale", "Range scale", "{:.4f}" + doubt),
+        ("bias_sigma", "Bias allowed for", "± {:.2g} m"),
         ("noise_factor", "Noise, against the stated", "× {:.2f}"),
         ("correlation", "Errors correlated over", "{:.1f} readings"),
         ("outliers", "Outliers", "{:.1%}"),
