@@ -60,7 +60,7 @@ class Bayes(Filter):
         self._tally = np.zeros(6)
         self._calibrated_on = 0
         if searching:
-            for i in np.flatnonzero(problem.geodesics.gap(priors.mean) > problem.reach / 2):
+            for i in np.flatnonzero(problem.geodesics.gap(priors.mean) > problem.reach / 2).tolist():
                 self.refresh(i)
 
     @property

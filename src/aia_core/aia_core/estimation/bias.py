@@ -10,8 +10,8 @@ from aia_core.estimation.likelihood import HEARD, Radio, X, Y
 
 SCALE_SIGMA = 0.1  # a priori, of a scale that is not exactly 1
 # Candidate sizes of a bias, in units of the noise floor. If there is one at all, a large one is rare.
-_SIZES = np.array([0, 0.25, 0.5, 1, 2, 4, 8, 16])
-_CHANCES = np.array([0.5, 0.36, 0.12, 0.016, 2e-3, 2.5e-4, 3e-5])
+_SIZES = np.array([0, 0.125, 0.25, 0.5, 1, 2, 4, 8, 16])
+_CHANCES = np.array([0.35, 0.28, 0.25, 0.1, 0.016, 2e-3, 2.5e-4, 3e-5])
 
 
 class Normal(NamedTuple):

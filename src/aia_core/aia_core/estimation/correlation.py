@@ -32,7 +32,7 @@ def _in_space(z: Floats, places: Floats, owner: Ints) -> float:
     """How much more the residuals' sums over squares of ground vary than those of independent errors would."""
     places = places - places.min(0)
     places = places / (1.001 * places.max() + 1e-9)
-    worst, power = 1.0, max(z @ z, 1e-12)
+    worst, power = 1.0, max(float(z @ z), 1e-12)
     for across in _CELL_SIZES:
         column, row = (places * across).astype(np.int64).T
         cell = np.unique((owner * across + column) * across + row, return_inverse=True)[1]

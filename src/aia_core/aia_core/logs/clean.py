@@ -121,7 +121,7 @@ def clean(log: Log, landmarks: Sequence[str]) -> CleanLog:
     rows = keep(landmark >= 0, "ranges_of_unknown_landmarks")
     rows = keep(robot >= 0, "ranges_of_unknown_robots")
     origin = _origins(ranges, rows, robot, list(tracks.values()))
-    rows = keep(np.isfinite(origin).all(1), "ranges_without_a_pose")
+    rows = keep(np.isfinite(origin.sum(1)), "ranges_without_a_pose")
     counts["ranges_out_of_order"] = _backward_steps(ranges.time[rows], robot[rows])
     distinct = _sorted_distinct(rows, ranges.time, robot, landmark, ranges.values)
     counts["ranges_repeated"], rows = len(rows) - len(distinct), distinct
