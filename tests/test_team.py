@@ -2,7 +2,6 @@ import itertools
 
 import numpy as np
 import pytest
-from support import assert_lawful, scan, scenario, statuses
 
 from aia_core.assignment.routes import improve, recruit
 from aia_core.estimation.bayes import Bayes
@@ -12,6 +11,7 @@ from aia_core.mission import simulate
 from aia_core.output.summary import Summary
 from aia_core.problem import Problem
 from aia_core.randomness import stream
+from support import assert_lawful, scan, scenario, statuses
 
 NO_TABLE = np.zeros((0, 0))
 

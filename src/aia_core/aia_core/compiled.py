@@ -38,7 +38,7 @@ def _compile(function: Function, **options: Any) -> Function:
     chosen = settings.CACHE_DIR
     settings.CACHE_DIR = os.path.join(chosen or home, "aia", _digest(function))
     try:
-        compiler = numba.njit(cache=True, error_model="numpy", **options | {"no_cfunc_wrapper": True})
+        compiler = cast(Any, numba).njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)
         return cast(Function, compiler(function))
     finally:
         settings.CACHE_DIR = chosen

@@ -59,7 +59,9 @@ class Scans:
 
     def only(self, robots: Ints) -> "Scans":
         kept = np.flatnonzero(np.isin(self.robots, robots))
-        return self if len(kept) == len(self.robots) else Scans.join(self.step, [self.pick(index) for index in kept.tolist()])
+        if len(kept) == len(self.robots):
+            return self
+        return Scans.join(self.step, [self.pick(index) for index in kept.tolist()])
 
     @staticmethod
     def join(step: int, parts: Sequence["Scans"]) -> "Scans":

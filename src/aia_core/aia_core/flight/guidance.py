@@ -30,7 +30,7 @@ def climb_time(altitude: float) -> float:
 
 
 def _distance_to_segment(points: Floats, a: Floats, b: Floats) -> Floats:
-    along = np.clip((points - a) @ (b - a) / max((b - a) @ (b - a), 1e-12), 0, 1)
+    along = np.clip((points - a) @ (b - a) / max(float((b - a) @ (b - a)), 1e-12), 0, 1)
     return np.asarray(np.linalg.norm(points - a - along[:, None] * (b - a), axis=1))
 
 
