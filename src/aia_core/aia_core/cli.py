@@ -1,6 +1,7 @@
 """The `aia` command. Heavy modules are imported inside the commands, so that help and typos answer at once."""
 
 import io
+import gc
 import signal
 import sys
 import threading
@@ -215,6 +216,7 @@ def bench(
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # importing numba makes so many objects that the default spends 0.3 s on scans
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an id need not fit the terminal's encoding
     try:
@@ -227,4 +229,5 @@ def main() -> None:
         status = BAD_INPUT
     except click.Abort:
         status = INTERRUPTED
+    gc.freeze()
     sys.exit(status)
