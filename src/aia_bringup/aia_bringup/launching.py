@@ -1,5 +1,6 @@
 """Turns the graph into actions for `ros2 launch`."""
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -31,6 +32,9 @@ def _action(process: Process, mission: Mission) -> Any:
         return ExecuteProcess(cmd=[executable_path(process), *process.command_line], **common)
     values = {name: ParameterValue(value, value_type=type(value)) for name, value in process.parameters.items()}
     parameters = [values, *mission.parameter_files]
+    if process.package.startswith("aia_") and sys.platform == "linux":
+        # Ctrl-C would make a Python that is still starting print a traceback. The node unblocks it when ready.
+        common["prefix"] = "env --block-signal=INT"
     return Node(
         package=process.package,
         executable=process.executable,

@@ -81,7 +81,8 @@ class Supervisor:
 
     def stop(self) -> None:
         children = [child for _, child in self.running.values()]
-        for number, grace in ((signal.SIGINT, _GRACE), (signal.SIGKILL, 5.0)):
+        # Not SIGINT, which makes a Python that is still starting print a traceback.
+        for number, grace in ((signal.SIGTERM, _GRACE), (signal.SIGKILL, 5.0)):
             deadline = time.monotonic() + grace
             for child in children:
                 if child.poll() is None:

@@ -47,6 +47,7 @@ def _executor() -> Any:
 
 def _run(target: str) -> int:
     _on_signals(lambda *_: os._exit(0))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _tune_dds()
     import rclpy
