@@ -38,6 +38,7 @@ def _action(process: Process, mission: Mission) -> Any:
     return Node(
         package=process.package,
         executable=process.executable,
+        exec_name=process.label,
         arguments=process.command_line,
         parameters=parameters,
         **common,

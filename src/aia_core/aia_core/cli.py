@@ -1,7 +1,7 @@
 """The `aia` command. Heavy modules are imported inside the commands, so that help and typos answer at once."""
 
-import io
 import gc
+import io
 import signal
 import sys
 import threading
