@@ -27,6 +27,7 @@ class Vehicle:
 
     def __init__(self, problem: Problem) -> None:
         self.sensor, self.stride, self._walls = problem.sensor, problem.stride, problem.space.walls
+        self._slope = problem.settings.sensor.noise_slope
         controls = controls_for(problem)
         degrees = np.abs(np.degrees(controls[:, TURN])).round()
         drives = np.hypot(controls[:, FORWARD], controls[:, LEFT]) > 0
@@ -44,7 +45,7 @@ class Vehicle:
 
     def variance(self, squared_distance: Any, spread: Any) -> Any:
         """A range's variance, averaged over a covariance whose trace is `spread`, as our own tree does."""
-        return np.maximum(self.sensor.floor**2, self.sensor.slope**2 * (squared_distance + spread))
+        return np.maximum(self.sensor.floor**2, self._slope**2 * (squared_distance + spread))
 
 
 class Move(Action):

@@ -50,7 +50,7 @@ def simulate_peer(scenario: Scenario, manager: str, tuning: "Tuning", most_secon
             break
         poses = team.step(belief, poses)
     seconds = time.perf_counter() - began
-    return recorder.finish(belief, seconds, estimator.filter.calibration, truth.lower_bound, not belief.finished)
+    return recorder.finish(belief, seconds, truth.lower_bound, not belief.finished)
 
 
 def _result(name: str, record: Record) -> Result:

@@ -3,9 +3,12 @@
 import numpy as np
 import shapely
 
+from aia_core.estimation.bayes import Bayes
+from aia_core.estimation.calibrator import Calibrator
 from aia_core.messages import Scans, Status
 from aia_core.problem import Problem
 from aia_core.scenario.store import load_scenario
+from aia_core.sensing.edge import Edge
 
 
 def scenario(name="benchmark", **overrides):
@@ -17,11 +20,20 @@ def one_landmark(mean=(5, 5), sigma=0.2, **overrides):
     return Problem(scenario(robots__count=1, landmarks__items=[{"mean": list(mean), "sigma": sigma}], **overrides))
 
 
-def scan(step, x, y, reading=None, robot=0):
+def scan(step, x, y, reading=None, robot=0, z=0.0):
     """One robot's scan of landmark 0."""
     values = np.zeros((0, 2)) if reading is None else np.array([[*np.atleast_1d(reading), 0.0][:2]], float)
     first, landmarks = np.array([0, len(values)]), np.zeros(len(values), np.int64)
-    return Scans(step, np.array([robot]), np.array([[x, y, 0.0]]), first, landmarks, values)
+    return Scans(step, np.array([robot]), np.array([[x, y, 0.0]]), np.array([z]), first, landmarks, values)
+
+
+def exact_bayes(problem):
+    """An estimator that knows its sensor to be as stated, with next to no outliers or dropout."""
+    calibrator = Calibrator(problem)
+    calibrator.adopt({}, np.zeros(0))
+    calibrator.radio = calibrator.radio._replace(outliers=1e-6)
+    calibrator.edge = Edge(problem.sensor.range, dropout=1e-4, overreach=1e-6)
+    return Bayes(problem, calibrator)
 
 
 def statuses(record):

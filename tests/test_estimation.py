@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from aia_core.estimation.bayes import Bayes
 from aia_core.estimation.ekf import Ekf
-from aia_core.estimation.likelihood import Radio
 from aia_core.estimation.riccati import drift, riccati
-from aia_core.problem import SensorModel
-from support import one_landmark, scan
+from aia_core.estimation.verdicts import localised
+from aia_core.sensing.position import PositionSensor
+from aia_core.sensing.range import RangeSensor
+from support import exact_bayes, one_landmark, scan
 
 
 def textbook(covariance, jacobian, noise):
@@ -22,22 +22,24 @@ def entries(matrix):
 @pytest.mark.parametrize("altitude", [0.0, 1.0])
 def test_riccati_step_equals_a_textbook_filter(linear, altitude):
     random = np.random.default_rng(1)
-    sensor = SensorModel(2.0, 0.25, 0.01, altitude, linear)
+    sensor = (PositionSensor if linear else RangeSensor)(2.0, 0.25, 0.01)
     for _ in range(200):
         root, offset = random.normal(0, 0.3, (2, 2)), random.uniform(-2, 2, 2)
         covariance, distance = root @ root.T + 1e-4 * np.eye(2), np.hypot(np.hypot(*offset), altitude)
         jacobian = np.eye(2) if linear else offset[None] / distance
         noise = max(0.01, 0.25 * distance) ** 2 * np.eye(len(jacobian))
         expected = textbook(covariance, jacobian, noise)[1] if distance <= 2 else covariance
-        assert riccati(sensor, *entries(covariance), *offset, False) == pytest.approx(entries(expected))
-        xx, xy, yy = riccati(sensor, *entries(covariance), *offset, True)
+        assert riccati(sensor, entries(covariance), (*offset, -altitude), 0.0, False) == pytest.approx(
+            entries(expected)
+        )
+        xx, xy, yy = riccati(sensor, entries(covariance), (*offset, -altitude), 0.0, True)
         assert xx * yy - xy * xy >= np.linalg.det(expected) * (1 - 1e-9) > 0
 
 
 def test_drift_equals_the_matrix_product():
     transition, covariance = np.array([[0.9, 0.2], [-0.1, 1.0]]), np.array([[2.0, 0.5], [0.5, 1.0]])
     expected = transition @ covariance @ transition.T + 0.09 * np.eye(2)
-    assert drift(*entries(covariance), *transition.ravel(), 0.3) == pytest.approx(entries(expected))
+    assert drift(entries(covariance), tuple(transition.ravel()), 0.3) == pytest.approx(entries(expected))
 
 
 @pytest.mark.parametrize("kind", ["range", "position"])
@@ -56,11 +58,6 @@ def test_ekf_equals_a_textbook_filter(kind):
         estimate.update(scan(step, *place, reading))
     assert estimate.mean[0] == pytest.approx(mean)
     assert estimate.covariance[0] == pytest.approx(covariance)
-
-
-def exact_bayes(problem):
-    radio = Radio.stated(problem)._replace(scale_variance=0.0, outliers=1e-6, dropout=1e-4, overreach=1e-6)
-    return Bayes(problem, radio)
 
 
 @pytest.mark.parametrize(("sigma", "reach"), [(0.03, 2.0), (0.2, 2.0), (0.2, 0.4), (1.0, 2.0), (1.5, 0.6)])
@@ -88,9 +85,14 @@ def test_bayes_equals_brute_force_integration(sigma, reach, seed):
     covariance = np.cov(points, aweights=density.ravel())
     error = estimate.mean[0] - np.average(points, axis=1, weights=density.ravel())
     assert error @ np.linalg.solve(covariance, error) < 0.15**2
-    # The reported ellipse is widened where the tails are heavy, and never narrowed.
+    # The reported ellipse has the posterior's shape, and is scaled to hold 95 % of it.
+    offsets = points - estimate.mean[0][:, None]
+    held = np.average(
+        (offsets * np.linalg.solve(estimate.covariance[0], offsets)).sum(0) < 5.991, weights=density.ravel()
+    )
+    assert held > 0.935 and (held < 0.97 or estimate.ambiguous[0])
     ratios = np.linalg.eigvals(np.linalg.solve(covariance, estimate.covariance[0])).real
-    assert 0.88 < ratios.min() <= ratios.max() < 1.5
+    assert 0.65 < ratios.min() <= ratios.max() < min(1.5, 1.2 * ratios.min())
 
 
 def test_one_range_leaves_a_ring_and_the_focus_is_on_it():
@@ -106,9 +108,9 @@ def test_two_sharp_modes_are_not_localised_though_their_determinant_is_small():
     for step, x in enumerate(np.linspace(4, 6, 40)):
         estimate.update(scan(step, x, 5, np.hypot(x - 5, 0.2)))
     assert np.linalg.det(estimate.covariance[0]) < 1.8e-6
-    assert not estimate.localised[0]
+    assert not localised(estimate)[0]
     estimate.update(scan(40, 5, 4, 1.2))
-    assert estimate.localised[0]
+    assert localised(estimate)[0]
     assert estimate.mean[0] == pytest.approx([5, 5.2], abs=0.005)
 
 

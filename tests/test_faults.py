@@ -10,8 +10,11 @@ from support import assert_lawful, poses_of, scenario, statuses
 def test_the_simulator_makes_the_faults_it_is_asked_for():
     items = [{"mean": [5, 5], "truth": [5, 5]}]
     quiet = {"sensor__noise_slope": 0, "sensor__noise_floor": 1e-4}
-    truth = Truth(scenario(landmarks__items=items, faults__outliers=0.1, faults__dropout=0.2, **quiet))
-    excess = truth.sense(0, np.arange(20_000), np.tile([4.0, 5, 0], (20_000, 1))).values[:, 0] - 1
+    truth = Truth(
+        scenario(landmarks__items=items, robots__count=10_000, faults__outliers=0.1, faults__dropout=0.2, **quiet)
+    )
+    poses = np.tile([4.0, 5, 0], (10_000, 1))
+    excess = np.concatenate([truth.sense(step, np.arange(10_000), poses).values[:, 0] - 1 for step in (0, 1)])
     outliers = excess[excess > 1e-3]
     assert abs(len(excess) / 20_000 - 0.8) < 0.01 and abs(len(outliers) / len(excess) - 0.1) < 0.01
     assert excess.min() > -1e-3 and outliers.max() < 2.001 and abs(outliers.mean() - 1) < 0.05

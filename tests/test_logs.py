@@ -93,8 +93,30 @@ def test_faulty_rows_are_counted_and_change_nothing(aia):
         "poses_incomplete": 1, "poses_out_of_order": 1, "poses_repeated": 1, "ranges_incomplete": 5,
         "ranges_negative": 1, "ranges_of_unknown_landmarks": 1, "ranges_of_unknown_robots": 1,
         "ranges_without_a_pose": 3, "ranges_out_of_order": 1, "ranges_repeated": 1,
+        "poses_without_a_height": 0, "ranges_zero": 0,
     }  # fmt: skip
     assert "3 ranges without a pose" in text
+
+
+@pytest.mark.parametrize(("unit", "name", "metres"), [("mm", "millimetres", 0.001), ("cm", "centimetres", 0.01)])
+def test_ranges_in_another_unit_are_refused_until_it_is_named(aia, unit, name, metres):
+    write(ranges=[f"{time},rover,{landmark},{value / metres:.1f}" for time, landmark, value in RANGES])
+    status, text = aia("estimate", "log.yaml", *FILES, "--out", "out")
+    assert status == 2 and f"{name}, pass --unit range={unit}" in text and not Path("out").exists()
+    estimate(aia, *FILES, "--unit", f"range={unit}")
+    assert "one of m, cm, mm" in aia("estimate", "log.yaml", *FILES, "--unit", "range=yards")[1]
+
+
+@pytest.mark.parametrize(
+    ("z", "altitude", "patched"), [(["4"], 9, 0), (["4", ""], 0, 200), (["0"], 4, 0), ([""], 4, 0)]
+)
+def test_a_height_column_is_used_and_the_altitude_stands_in_for_it(aia, z, altitude, patched):
+    write(ranges=[f"{time},rover,{name},{np.hypot(value / 1.05, 4)}" for time, name, value in RANGES])
+    lines = [f"{line},{z[row % len(z)]}" for row, line in enumerate(POSE_LINES)]
+    Path("poses.csv").write_text("\n".join(["time,robot,x,y,Z (m)", *lines]))
+    result, _ = estimate(aia, *FILES, "--set", f"robots.altitude={altitude}")
+    assert [entry["height"] for entry in result["landmarks"]] == pytest.approx([0, 0], abs=0.3)
+    assert result["counts"]["poses_without_a_height"] == patched
 
 
 def test_a_spreadsheets_copy_reads_the_same(aia):
@@ -112,9 +134,18 @@ def test_each_robot_has_its_own_track(aia):
 
 def test_a_track_interpolates_but_not_across_a_gap():
     time = np.array([0.0, 1, 2, 3, 60])
-    poses, known = Track(time, np.column_stack([time, -time, 0 * time])).at(np.array([-1, 0, 1.5, 30, 60, 61]))
+    poses, known = Track(time, np.column_stack([time, -time, 2 * time, 0 * time])).at(
+        np.array([-1, 0, 1.5, 30, 60, 61])
+    )
     assert known.tolist() == [False, True, True, False, True, False]
-    assert poses[2].tolist() == [1.5, -1.5, 0]
+    assert poses[2].tolist() == [1.5, -1.5, 3, 0]
+
+
+def test_a_track_follows_a_turn_between_sparse_poses():
+    time = np.arange(20.0)
+    track = Track(time, np.column_stack([20 * np.cos(time / 2), 20 * np.sin(time / 2), 0 * time, 0 * time]))
+    assert np.hypot(*track.at(time[1:-2] + 0.5)[0].T[:2]) == pytest.approx(20, abs=0.04)  # chords are 0.6 m short
+    assert np.linalg.norm(track.velocities(time[1:-2] + 0.3), axis=1) == pytest.approx(10, rel=0.02)
 
 
 def test_a_landmark_that_was_never_heard_keeps_its_prior(aia):

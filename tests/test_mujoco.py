@@ -28,7 +28,7 @@ def go(fleet, robot, goal, seconds):
 
 
 def aloft(*starts, time=0.0, **overrides):
-    fleet = Fleet(problem(*starts, **overrides), time)
+    fleet = Fleet(problem(*starts, **overrides), time, overrides.get("seed", 0))
     for robot, (x, y) in enumerate(fleet.poses[:, :2]):
         go(fleet, robot, (x, y, 3), 3)
     fleet.advance(time + 7)

@@ -14,12 +14,14 @@ from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.wait import WebDriverWait
 
-from aia_core.messages import Role, Status
+from aia_core.ellipses import CHI2_95
+from aia_core.estimation.reasons import AMBIGUOUS
+from aia_core.messages import Findings, Role, Status
 from aia_core.output.animation import write_animation
 from aia_core.output.record import Frame, Readings, Record
 from aia_core.output.report import write_report
 from aia_core.output.scene import COLOURS, STATUS_STYLES, ellipses
-from aia_core.scenario.schema import CHI2_95, Scenario
+from aia_core.scenario.schema import Scenario
 
 HOSTILE = ("</script><script>window.hit=1</script>", "<!--<script>", "\"'&amp; <img src=x>", "{{data}} $\\x$", "点é🛰")
 WALL, FLOOR = (list(ImageColor.getrgb(COLOURS[name])) for name in ("wall", "floor"))
@@ -55,9 +57,10 @@ def make_record(robots=3, landmarks=5, frames=30, readings=2000, shift=0.0, nois
         tuple(f"robot_{index}" for index in range(robots)),
         tuple(map(str, range(landmarks))),
         history,
-        Readings(2.0 * step, robot, landmark, np.column_stack([ranges, np.zeros(readings)]), origin),
+        Readings(2.0 * step, robot, landmark, np.column_stack([ranges, np.zeros(readings)]), np.c_[origin, 0 * origin]),
         np.zeros(landmarks, bool),
         0.5,
+        Findings(np.zeros((landmarks, 2)), np.zeros((landmarks, 2)), [""] * landmarks, {}),
         lower_bound=17,
     )
 
@@ -76,7 +79,12 @@ def make_log():
         from_log=True,
         interrupted=True,
         counts={"<b>unknown</b> landmark": 12},
-        calibration={"scale": 1.0021, "outliers": 0.031},
+        findings=Findings(
+            np.array([[0, 0.4], [0, 0.3], [0, 0.25], [0, 0.5], [0, np.inf]]),
+            np.tile([0.0, 0.05], (5, 1)),
+            ["", "", "", "", AMBIGUOUS],
+            {"scale": 1.0021, "outliers": 0.031, "lag": 0.312, "lag_sigma": 0.02},
+        ),
     )
 
 

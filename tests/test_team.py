@@ -4,14 +4,12 @@ import numpy as np
 import pytest
 
 from aia_core.assignment.routes import improve, recruit
-from aia_core.estimation.bayes import Bayes
-from aia_core.estimation.likelihood import Radio
 from aia_core.messages import Status
 from aia_core.mission import simulate
 from aia_core.output.summary import Summary
 from aia_core.problem import Problem
 from aia_core.randomness import stream
-from support import assert_lawful, scan, scenario, statuses
+from support import assert_lawful, exact_bayes, scan, scenario, statuses
 
 NO_TABLE = np.zeros((0, 0))
 
@@ -51,7 +49,7 @@ def test_particles_equal_a_kalman_filter_on_a_linear_problem():
     items = [{"mean": [5, 5], "sigma": 0.2, "motion": motion}]
     sensor = {"type": "position", "range": 50, "noise_slope": 0, "noise_floor": 0.1}
     problem = Problem(scenario(landmarks__items=items, sensor=sensor, estimator__bias_share=0))
-    estimate = Bayes(problem, Radio.stated(problem)._replace(outliers=1e-6))
+    estimate = exact_bayes(problem)
     random, truth = np.random.default_rng(0), np.array([5.1, 4.9])
     mean, covariance = np.array([5.0, 5.0]), 0.04 * np.eye(2)
     for step in range(1, 25):

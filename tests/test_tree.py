@@ -32,7 +32,7 @@ def cost_of(sequence, means, goal):
 
 
 def search(problem, controls, means, goal, samples, seed, start=START):
-    table = np.array([[*mean, 0.04, 0, 0.04, goal, 1, 0, 0, 1, 0, 0, 0] for mean in means], float)
+    table = np.array([[*mean, 0.04, 0, 0.04, goal, 1, 0, 0, 1, 0, 0, 0, 0] for mean in means], float)
     geodesics, settings = problem.geodesics, Search(samples, 0.9, 0.9, 0.2, False)
     field, random = geodesics.field(*means[0]), stream(seed, 0, 0, 0)
     return grow(

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -22,6 +23,7 @@ from aia_ros import topics
 from aia_sim.vehicles_node import CLOCK
 
 DEMO = executable_path(Process("aia_bringup", "demo"))
+UNEVEN = "landmarks.height_sigma=2 robots.altitude=8 sensor.range=25 sensor.noise_slope=0 sensor.noise_floor=0.2"
 MOBILE = "landmarks.items=[{mean:[3,3],motion:{input:[0.02,0],noise:0.005}},{mean:[5,2]},{mean:[2,6]}]".replace(
     ":", ": "
 )
@@ -33,8 +35,9 @@ MOBILE = "landmarks.items=[{mean:[3,3],motion:{input:[0.02,0],noise:0.005}},{mea
         {"set": "robots.count=4 landmarks.count=20 planner.strategy=voronoi", "seed": 3},
         {"scenario": "door", "set": "robots.count=4 landmarks.count=5", "robots_per_process": 2},
         {"set": f"robots.count=3 comms.period=4 {MOBILE} faults.dropout=0.1 faults.robot_loss=[{{robot: 1, step: 6}}]"},
+        {"scenario": "drones_small", "set": f"{UNEVEN} faults.reach=0.8 faults.offset=0.4 robots.position_sigma=0.2"},
     ],
-    ids=["four processes", "bodies, grouped", "rare exchanges, mobile, faults"],
+    ids=["four processes", "bodies, grouped", "rare exchanges, mobile, faults", "hills, drift, miscalibration"],
 )
 def test_paths_equal_aia_runs(tmp_path, arguments):
     with graph(tmp_path, **arguments) as mission:
@@ -194,3 +197,25 @@ def test_rviz_gets_every_topic_that_its_configuration_names(tmp_path):
         assert marker.header.frame_id == config["Visualization Manager"]["Global Options"]["Fixed Frame"]
         assert len(marker.colors) in (0, len(marker.points))
         assert marker.type != marker.LINE_LIST or len(marker.points) % 2 == 0
+
+
+def test_on_real_sensors_the_estimator_finds_heights_that_nobody_stated(tmp_path):
+    items = "[{mean: [20, 12], true_height: -3}, {mean: [12, 22], true_height: 2}]"
+    radio = "sensor={range: 25, noise_slope: 0, noise_floor: 0.1} faults.offset=0.3"
+    settings = f"robots.count=2 robots.altitude=8 landmarks.accuracy=0.3 {radio} landmarks.items={items}"
+    with graph(tmp_path, scenario="drones_small", set=settings) as mission:
+        beliefs = mission.collect(topics.BELIEF)
+        for process in mission.mission.processes:
+            if process.executable == "estimator":  # a simulation's briefing spells out that the ground is flat
+                briefing = Path(process.parameters["scenario"])
+                own = tmp_path / "real.yaml"
+                own.write_text(briefing.read_text().replace("height_sigma: 0.0", "height_sigma:"))
+                process = replace(
+                    process, parameters={**process.parameters, "scenario": str(own), "real_sensors": True}
+                )
+            mission.supervisor.start(process)
+        mission.until(lambda: beliefs)
+        assert mission.finish() == 0
+    assert all(beliefs[0].reasons) and min(beliefs[0].height_sigmas) > 1
+    for mark, height in zip(json.loads((mission.out / "result.json").read_text())["landmarks"], (-3, 2), strict=True):
+        assert abs(mark["height"] - height) < 3 * mark["height_sigma"] < 2

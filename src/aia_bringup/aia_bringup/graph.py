@@ -53,7 +53,7 @@ def _station(options: Options, files: Files) -> list[Process]:
         "autostart": options.autostart and options.vehicle != "mavros",
         "flying": options.flying,
     }
-    estimator = known | {"journal": str(files.out / "journal.jsonl")}
+    estimator = known | {"journal": str(files.out / "journal.jsonl"), "real_sensors": options.real_sensors}
     processes = [
         Process("aia_bringup", "mission", mission | _timing(options)),
         Process("aia_estimator", "estimator", estimator | _timing(options), respawn=True),
@@ -68,13 +68,14 @@ def _station(options: Options, files: Files) -> list[Process]:
     return processes
 
 
-def _simulation(options: Options, files: Files) -> list[Process]:
+def _simulation(options: Options, files: Files, seed: int) -> list[Process]:
     truth = {"scenario": str(files.scenario), "use_sim_time": options.lockstep}
     sensors = [] if options.real_sensors else [Process("aia_sim", "sensors", truth)]
     if options.vehicle == "mavros":
         return sensors
     if options.vehicle != "gazebo":
         settings = {"scenario": str(files.briefing), "real_time_factor": options.pace(0)}
+        settings |= {"seed": seed} if options.vehicle == "mujoco" else {}
         return [*sensors, Process("aia_sim", f"{options.vehicle}_vehicles", settings | _timing(options))]
     # The server and the window are started apart and with no shell, or they would outlive Ctrl-C.
     server = Process("", "gz", arguments=("sim", "-s", "-r", "-v", "1", str(files.world)))
@@ -99,8 +100,8 @@ def _robots(options: Options, files: Files, names: tuple[str, ...]) -> list[Proc
     return [Process(*kind, robots=group, respawn=True) for kind in kinds for group in groups]
 
 
-def mission_graph(options: Options, files: Files, names: tuple[str, ...]) -> list[Process]:
+def mission_graph(options: Options, files: Files, names: tuple[str, ...], seed: int = 0) -> list[Process]:
     if options.part == "robot":
         return _robots(options, files, (options.robot,))
-    station = _station(options, files) + _simulation(options, files)
+    station = _station(options, files) + _simulation(options, files, seed)
     return station if options.part == "station" else station + _robots(options, files, names)

@@ -28,7 +28,6 @@ class Logbook:
         self.beliefs = {-1: problem.prior_belief()}
         self.truths: dict[int, Floats] = {}
         self._lower_bound: int | None = None
-        self._calibration: dict[str, float] = {}
 
     @property
     def belief(self) -> Belief:
@@ -46,7 +45,6 @@ class Logbook:
 
     def add_belief(self, message: msg.Belief) -> None:
         self.beliefs[message.step] = convert.belief_from(message, self._problem)
-        self._calibration = dict(zip(message.calibration_names, message.calibration_values, strict=False))
 
     def add_flight(self, robot: int, message: msg.FlightLog) -> None:
         count = len(message.times)
@@ -81,4 +79,4 @@ class Logbook:
             belief, truth = self.beliefs.get(step, belief), self.truths.get(step, truth)
             recorder.add_scans(scans)
             recorder.add_frame(step, poses, roles, belief, truth)
-        return recorder.finish(belief, seconds, self._calibration, self._lower_bound, interrupted)
+        return recorder.finish(belief, seconds, self._lower_bound, interrupted)

@@ -12,8 +12,8 @@ from nav_msgs.msg import OccupancyGrid, Odometry
 from visualization_msgs.msg import Marker, MarkerArray
 
 from aia_core.compiled import Floats
+from aia_core.ellipses import CHI2_95
 from aia_core.messages import Role, Status
-from aia_core.scenario.schema import CHI2_95
 from aia_core.world.occupancy import OccupancyMap
 from aia_ros import convert, topics
 from aia_ros.drawing import lines, marker, rgba
@@ -104,14 +104,14 @@ class MarkersNode(AiaNode):
             self._tf.publish(TFMessage(transforms=list(self._transforms.values())))
         self._transforms = {}
         problem, belief, width = self.problem, self._belief, self._width
-        height = problem.sensor.altitude
+        height = problem.altitude
         robots = marker("robots", Marker.SPHERE_LIST, max(2 * problem.radius, 8 * width), self._positions, (1, 1, 1))
         robots.colors = [rgba(ROLE_COLOURS[role]) for role in self._roles]
-        means = np.column_stack([belief.mean, np.zeros(len(belief.mean))])
+        means = np.column_stack([belief.mean, belief.findings.heights[:, 0]])
         landmarks = marker("landmarks", Marker.CUBE_LIST, 3 * width, means, (1, 1, 1))
         landmarks.colors = [rgba(STATUS_COLOURS[Status(status)]) for status in belief.status]
         outlines = belief.mean[:, None] + _CIRCLE @ np.linalg.cholesky(CHI2_95 * belief.covariance).transpose(0, 2, 1)
-        discs = self._positions[:, None, :2] + problem.reach * _CIRCLE
+        discs = self._positions[:, None, :2] + problem.along_ground(problem.edge(belief).reach) * _CIRCLE
         markers = [
             self._obstacles,
             robots,
@@ -123,5 +123,7 @@ class MarkersNode(AiaNode):
             ),
         ]
         for status, colour in STATUS_COLOURS.items():
-            markers.append(lines(f"ellipses, {status.name.lower()}", outlines[belief.status == status], width, colour))
+            chosen = belief.status == status
+            heights = np.repeat(belief.findings.heights[chosen, 0], 2 * len(_CIRCLE) - 2)
+            markers.append(lines(f"ellipses, {status.name.lower()}", outlines[chosen], width, colour, heights))
         self._publisher.publish(MarkerArray(markers=markers))

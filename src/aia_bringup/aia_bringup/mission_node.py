@@ -170,7 +170,7 @@ class MissionNode(AiaNode):
     def _change_height(self, state: int) -> None:
         """A held clock is let run for the whole climb or descent."""
         self._state, self._called_at = state, time.monotonic()
-        seconds = climb_time(self.problem.sensor.altitude) + 2.5
+        seconds = climb_time(self.problem.altitude) + 2.5
         if state == MissionStatus.LANDING:
             self._stamp = max(self.now(), self._clock_limit) if self._lockstep else self.now()
         self._release(

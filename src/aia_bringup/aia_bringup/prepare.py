@@ -98,7 +98,7 @@ def prepare(options: Options) -> Mission:
         if options.vehicle == "gazebo":
             gazebo.write_world(scenario, options.pace(len(problem.names)), files.world)
             gazebo.write_bridge(problem.names, files.bridge)
-        processes = mission_graph(options, files, problem.names)
+        processes = mission_graph(options, files, problem.names, scenario.seed)
         for process in processes:
             executable_path(process)
         rehearse(scenario)

@@ -26,6 +26,9 @@ class Landmark:
     mean: Floats
     covariance: Floats
     truth: Floats | None
+    height: float | None = None
+    height_sigma: float | None = None  # None if nothing is known of the height
+    reason: str | None = None  # why it is not localised, and what to do next
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ def _result(document: Mapping[str, Any]) -> Result:
             np.array(item["mean"]),
             np.array(item["covariance"]),
             np.array(item["truth"]) if "truth" in item else None,
+            *(item.get(key) for key in ("height", "height_sigma", "reason")),
         )
         for item in document["landmarks"]
     )

@@ -118,11 +118,14 @@ def run(
 
 @aia.command()
 @click.argument("scenario")
-@click.option("--poses", type=click.Path(path_type=Path), metavar="FILE", help="CSV with time, robot, x, y.")
+@click.option(
+    "--poses", type=click.Path(path_type=Path), metavar="FILE", help="CSV with time, robot, x, y and, if known, z."
+)
 @click.option(
     "--ranges", type=click.Path(path_type=Path), metavar="FILE", help="CSV with time, robot, landmark, range."
 )
 @click.option("--bag", type=click.Path(path_type=Path), metavar="PATH", help="A ROS 2 bag, in place of the two files.")
+@click.option("--unit", "units", multiple=True, metavar="range=UNIT", help="If not metres: mm, cm, km or ft.")
 @_out
 @_set
 @_no_report
@@ -132,6 +135,7 @@ def estimate(
     poses: Path | None,
     ranges: Path | None,
     bag: Path | None,
+    units: tuple[str, ...],
     out: Path | None,
     settings: tuple[str, ...],
     no_report: bool,
@@ -149,11 +153,12 @@ def estimate(
     from aia_core.logs.replay import replay
     from aia_core.logs.setting import check_scenario, scenario_files
     from aia_core.logs.sheets import read_sheets
+    from aia_core.logs.units import check_unit, in_metres, range_unit
     from aia_core.output.folder import claim_log_folder
     from aia_core.scenario.parse import parse_overrides
     from aia_core.scenario.store import load_scenario
 
-    overrides = parse_overrides(settings)
+    overrides, unit = parse_overrides(settings), range_unit(units)
     loaded = load_scenario(scenario, overrides, for_log=True)
     check_scenario(loaded, scenario)
     if poses and ranges:
@@ -162,7 +167,10 @@ def estimate(
         from aia_core.logs.bag import read_bag
 
         log = read_bag(bag)
-    cleaned = clean(log, [str(item.id) for item in loaded.landmarks.items or ()])
+    cleaned = clean(
+        in_metres(log, unit), [str(item.id) for item in loaded.landmarks.items or ()], loaded.robots.altitude
+    )
+    check_unit(cleaned, loaded, log.ranges.source, unit)
     name = Path(scenario).stem
     inputs = [*scenario_files(loaded, scenario, overrides), *(path for path in (poses, ranges, bag) if path)]
     folder = claim_log_folder(out, name, overwrite, inputs)

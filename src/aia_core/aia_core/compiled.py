@@ -3,14 +3,17 @@
 import hashlib
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import config, event
+from numba.core import config, event, types
+from numba.extending import overload_method
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -19,6 +22,8 @@ Bools = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _digests: dict[str, str] = {}
+# Any loop may have a sensor's methods compiled into it, with no import to show for that.
+_SENSING = b"".join(path.read_bytes() for path in sorted((Path(__file__).parent / "sensing").glob("*.py")))
 
 
 def _digest(function: Callable[..., Any]) -> str:
@@ -26,7 +31,7 @@ def _digest(function: Callable[..., Any]) -> str:
     module = function.__module__
     if module not in _digests:
         imported = {getattr(value, "__module__", "") for value in function.__globals__.values()}
-        content = Path(function.__code__.co_filename).read_bytes()
+        content = Path(function.__code__.co_filename).read_bytes() + _SENSING
         content += "".join(_digests[name] for name in sorted(imported & set(_digests))).encode()
         _digests[module] = hashlib.sha256(content).hexdigest()[:16]
     return _digests[module]
@@ -58,16 +63,59 @@ def vector_kernel(function: Function) -> Function:
     return _compile(function, fastmath=True)
 
 
+def compile_methods(protocol: type, *names: str) -> None:
+    """Let kernels call these methods of any named tuple that follows `protocol`.
+
+    Each class gets its own copy of a kernel. The names hide fields of the same name in every other named tuple.
+    """
+    options = {"fastmath": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
+
+    def finder(name: str) -> Callable[..., Any]:
+        @wraps(getattr(protocol, name))  # numba binds the arguments by this signature
+        def find(self: Any, *_: Any) -> Any:
+            return getattr(self.instance_class, name, None)
+
+        return find
+
+    for name in names:
+        cast(Any, overload_method)(types.BaseNamedTuple, name, jit_options=options, strict=False)(finder(name))
+
+
 class _Notice(event.Listener):
     said = False
 
     def on_start(self, _: event.Event) -> None:
         if not _Notice.said:
             _Notice.said = True
-            print("Compiling the hot loops. This happens once and takes under a minute.", file=sys.stderr)
+            print("Compiling the hot loops. This happens once and takes a minute or two.", file=sys.stderr)
 
     def on_end(self, _: event.Event) -> None:
         pass
+
+
+class Stopwatch(event.Listener):
+    """Times a `with` block, less what goes on compiling loops or on loading them from the cache."""
+
+    def __init__(self) -> None:
+        self._began = self._locked_at = self._compiling = 0.0
+        self._depth = 0
+
+    def __enter__(self) -> "Stopwatch":
+        event.register("numba:compiler_lock", self)
+        self._began = time.perf_counter()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.seconds = time.perf_counter() - self._began - self._compiling
+        event.unregister("numba:compiler_lock", self)
+
+    def on_start(self, _: event.Event) -> None:
+        self._locked_at = self._locked_at if self._depth else time.perf_counter()
+        self._depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self._depth -= 1
+        self._compiling += 0 if self._depth else time.perf_counter() - self._locked_at
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """What the stages of a mission hand each other: scans, then a belief, then orders, then plans."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -43,9 +43,10 @@ class Scans:
     step: int
     robots: Ints
     poses: Floats  # x, y, heading for each of `robots`
+    heights: Floats  # z for each
     first: Ints  # scan s owns readings first[s] : first[s + 1]
     landmarks: Ints
-    values: Floats  # range and 0, or the offset dx, dy from a position sensor
+    values: Floats  # two numbers for each reading; the second is 0 if the sensor gives one
 
     @property
     def owners(self) -> Ints:
@@ -55,7 +56,8 @@ class Scans:
     def pick(self, index: int) -> "Scans":
         one, span = slice(index, index + 1), slice(self.first[index], self.first[index + 1])
         first = np.array([0, span.stop - span.start])
-        return Scans(self.step, self.robots[one], self.poses[one], first, self.landmarks[span], self.values[span])
+        robot = self.robots[one], self.poses[one], self.heights[one]
+        return Scans(self.step, *robot, first, self.landmarks[span], self.values[span])
 
     def only(self, robots: Ints) -> "Scans":
         kept = np.flatnonzero(np.isin(self.robots, robots))
@@ -71,10 +73,21 @@ class Scans:
             step,
             np.array([part.robots[0] for part in parts], np.int64),
             np.array([part.poses[0] for part in parts]).reshape(-1, 3),
+            np.array([part.heights[0] for part in parts], float),
             np.cumsum([0, *(len(part.landmarks) for part in parts)]),
             np.concatenate([np.zeros(0, np.int64), *(part.landmarks for part in parts)]),
             np.concatenate([NO_POINTS, *(part.values for part in parts)]),
         )
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What is known beside the ellipses. All but the calibration have a row for each landmark."""
+
+    heights: Floats  # mean and sigma; the sigma is infinite while nothing is known
+    offsets: Floats  # mean and sigma of the constant in its readings, the shared part included
+    reasons: Sequence[str]  # why it is not localised and what to do next, or that it moved; else empty
+    calibration: Mapping[str, float]  # what has been learnt of the sensor, as in result.json
 
 
 @dataclass(frozen=True)
@@ -90,6 +103,7 @@ class Belief:
     ambiguous: Bools  # heard, but a ring or several modes rather than an ellipse
     poses: Floats  # each robot's, when last heard
     heard_at: Ints  # the step at which each robot was last heard; -1 if never
+    findings: Findings
 
     @property
     def finished(self) -> bool:
@@ -103,7 +117,7 @@ class Order:
     role: Role = Role.HOLD
     targets: tuple[int, ...] = ()
     in_sequence: bool = False  # take the targets as listed, not nearest first
-    station: tuple[float, float] | None = None  # go here while the first target is out of range
+    standoff: tuple[float, float] | None = None  # go here while the first target is out of range
     path: Floats = field(default_factory=lambda: NO_POINTS)  # a way through traffic; it comes before all else
     controls: tuple[int, ...] = ()  # chosen by a central planner
     fences: Floats = field(default_factory=lambda: NO_FENCES)  # stay where a x + b y <= c, for each row a, b, c

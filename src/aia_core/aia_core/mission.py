@@ -1,12 +1,12 @@
 """The mission loop in one process, on ideal vehicles."""
 
-import time
 from collections.abc import Callable
 
 import numpy as np
 
 from aia_core.assignment.dispatcher import Dispatcher
 from aia_core.assignment.situation import Strategy
+from aia_core.compiled import Stopwatch
 from aia_core.estimation.estimator import Estimator
 from aia_core.messages import Belief, Role, Scans, snap_poses
 from aia_core.output.record import Record
@@ -26,7 +26,16 @@ def simulate(
 ) -> Record:
     scenario = with_truth(scenario)
     truth, problem, recorder = Truth(scenario), Problem(scenario), Recorder(scenario, title)
-    began = time.perf_counter()
+    with Stopwatch() as watch:
+        belief, interrupted = _run(truth, problem, recorder, strategy, watcher)
+    return recorder.finish(belief, watch.seconds, truth.lower_bound, interrupted)
+
+
+def _run(
+    truth: Truth, problem: Problem, recorder: Recorder, strategy: Strategy | None, watcher: Watcher | None
+) -> tuple[Belief, bool]:
+    """The last belief, and whether the watcher cut the mission short."""
+    last_step = problem.settings.max_steps
     estimator, dispatcher = Estimator(problem), Dispatcher(problem, strategy)
     controls = controls_for(problem)
     planners = [Planner(problem, robot, controls) for robot in range(len(problem.starts))]
@@ -34,7 +43,7 @@ def simulate(
     unsent: list[Scans] = []
     interrupted = False
 
-    for step in range(scenario.max_steps + 1):
+    for step in range(last_step + 1):
         alive = truth.alive(step)
         scans = truth.sense(step, alive, poses[alive])
         recorder.add_scans(scans)
@@ -46,7 +55,7 @@ def simulate(
             unsent, belief = [], estimator.belief()
         roles = np.full(len(poses), Role.LOST)
         roles[alive] = Role.HOLD
-        ended = belief.finished or step == scenario.max_steps or not len(alive)
+        ended = belief.finished or step == last_step or not len(alive)
         interrupted = watcher is not None and not watcher(step, belief) and not ended
         following = poses.copy()
         if not (ended or interrupted):
@@ -63,6 +72,4 @@ def simulate(
         if ended or interrupted:
             break
         poses = snap_poses(following)
-
-    seconds = time.perf_counter() - began
-    return recorder.finish(belief, seconds, estimator.filter.calibration, truth.lower_bound, interrupted)
+    return belief, interrupted

@@ -17,6 +17,10 @@ class Purpose(IntEnum):
     TREE = 6
     ROUTES = 7
     PARTICLES = 8
+    HEIGHTS = 9
+    RADIOS = 10
+    FADE = 11
+    POSE_ERROR = 12
 
 
 def generator(seed: int, purpose: Purpose, *keys: int) -> np.random.Generator:
@@ -24,7 +28,7 @@ def generator(seed: int, purpose: Purpose, *keys: int) -> np.random.Generator:
 
 
 @kernel
-def _scramble(value: int) -> int:
+def scramble(value: int) -> int:
     """The SplitMix64 finaliser."""
     bits = np.uint64(value)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -36,14 +40,14 @@ def _scramble(value: int) -> int:
 def stream(seed: int, purpose: int, robot: int, step: int) -> Ints:
     """The state of a generator that is cheap enough to make for every robot at every step."""
     state = np.empty(1, np.int64)
-    state[0] = _scramble(_scramble(_scramble(_scramble(seed + 1) + purpose) + robot) + step)
+    state[0] = scramble(scramble(scramble(scramble(seed + 1) + purpose) + robot) + step)
     return state
 
 
 @kernel
 def uniform(state: Ints) -> float:
     state[0] += 0x1E3779B97F4A7C15
-    return (_scramble(state[0]) & (2**53 - 1)) / 2.0**53
+    return (scramble(state[0]) & (2**53 - 1)) / 2.0**53
 
 
 @kernel

@@ -7,6 +7,7 @@ from aia_msgs.msg import MissionStatus, RangeScan, RollCall
 
 from aia_core.estimation.estimator import Estimator
 from aia_core.messages import Scans
+from aia_core.problem import Problem
 from aia_core.warm_up import load_estimator
 from aia_estimator.journal import Journal
 from aia_ros import convert, topics
@@ -23,6 +24,8 @@ class EstimatorNode(AiaNode):
         self._deadline = self.setting("scan_deadline", 0.25, "Share of a step for which scans are waited for.")
         journal = self.setting("journal", "", "File from which to resume after a restart. Empty: keep none.")
         self._journal = Journal(Path(journal)) if journal else None
+        if self.setting("real_sensors", False, "Expect unknown heights, a clock lag and a poor calibration."):
+            self.problem = Problem(self.problem.settings, real_sensors=True)
         load_estimator(self.problem)
         self._estimator = Estimator(self.problem)
         self._status: MissionStatus | None = None
@@ -53,7 +56,7 @@ class EstimatorNode(AiaNode):
             self._fuse_if_due()
 
     def _resume(self, started: int) -> None:
-        exchanges = self._journal.replay(started) if self._journal else []
+        exchanges = self._journal.replay(started, self.problem.altitude) if self._journal else []
         for _, batches in exchanges:
             self._fuse(batches)
         if exchanges:
@@ -129,6 +132,4 @@ class EstimatorNode(AiaNode):
     def _publish(self, stamp: int) -> None:
         estimator = self._estimator
         self.figures = {"step": estimator.step, "ranges": int(estimator.filter.heard.sum())}
-        self._publisher.publish(
-            convert.belief_message(estimator.belief(), self.problem, stamp, estimator.filter.calibration)
-        )
+        self._publisher.publish(convert.belief_message(estimator.belief(), self.problem, stamp))

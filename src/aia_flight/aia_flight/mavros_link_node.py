@@ -52,8 +52,8 @@ class MavrosLink(AiaNode):
         self._max_error = self._limit("max_error", 1.0, "Distance from the setpoint that means it is not obeyed [m].")
         self._odometry_timeout = self._limit("odometry_timeout", 0.5, "The age at which odometry is stale [s].")
         self._station_timeout = self._limit("station_timeout", 1.5, "Silence after which the station is lost [s].")
-        ceiling = self._limit("ceiling", problem.sensor.altitude + 2.0, "The greatest height in the map [m].")
-        if ceiling <= problem.sensor.altitude:
+        ceiling = self._limit("ceiling", problem.altitude + 2.0, "The greatest height in the map [m].")
+        if ceiling <= problem.altitude:
             raise InputError("link: the parameter 'ceiling' must be above robots.altitude")
         self._geofence = Geofence(problem.settings, -self._start_tolerance - 0.5, ceiling)
         self._reference = Reference(problem.settings, self._geofence)
@@ -116,7 +116,7 @@ class MavrosLink(AiaNode):
     def _check_place(self, position: Floats) -> None:
         """A wrong origin shows as a drone that is not at its start."""
         started, away = nanoseconds(self._status.started), float(np.linalg.norm(position - self._start))
-        at_altitude = abs(position[2] - self.problem.sensor.altitude) < _AT_ALTITUDE
+        at_altitude = abs(position[2] - self.problem.altitude) < _AT_ALTITUDE
         restarted_in_flight = started and not self._saw_waiting and at_altitude
         if away > self._start_tolerance and not restarted_in_flight:
             where = ", ".join(f"{value:.1f}" for value in position)

@@ -15,6 +15,7 @@ from aia_ros.convert import SECOND, nanoseconds
 from aia_ros.node import AiaNode
 
 _BEFORE, _AFTER = 0.2, 0.08  # shares of a step around its time from which readings are taken
+_WORST_GUESS = 10  # times by which a radio may outreach sensor.range; past that, a range is garbage
 _LONGEST_GAP = 0.5  # s between the two poses that another is interpolated from
 
 
@@ -22,11 +23,12 @@ class ScannerNode(AiaNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("scanner", **options)
         problem = self.problem
-        if problem.sensor.linear:
+        if problem.sensor.component_count() > 1:
             raise InputError("sensor.type: the scanner takes ranges, not positions")
         self._max_shift = self.setting("max_shift", 0.25, "How far from the scan's pose a reading may be taken [m].")
         self._height_tolerance = self.setting("height_tolerance", 1.0, "How far off robots.altitude it may scan [m].")
-        self._longest = 2 * (problem.sensor.range + problem.settings.estimator.range_fade)
+        estimator = problem.settings.estimator
+        self._longest = (2 if estimator.exact_range else _WORST_GUESS) * (problem.sensor.range + estimator.range_fade)
         self._track: deque[list[float]] = deque()  # time, x, y, z, yaw
         self._readings: deque[tuple[float, str, float]] = deque(maxlen=20_000)  # time, id, range
         self._due: MissionStatus | None = None
@@ -100,8 +102,8 @@ class ScannerNode(AiaNode):
         near = [row for row in self._readings if abs(row[0] - called) <= _BEFORE * self.step_time]
         near.sort(key=lambda row: -abs(row[0] - called))  # so that each landmark's closest in time is kept
         poses = self._poses_at(np.array([called, *(row[0] for row in near)]))
-        if not abs(poses[0, 2] - self.problem.sensor.altitude) <= self._height_tolerance:
-            return [topics.ODOMETRY.name]  # stale, or not at the height that the estimator assumes
+        if not abs(poses[0, 2] - self.problem.altitude) <= self._height_tolerance:
+            return [topics.ODOMETRY.name]  # stale, or still climbing
         shifts = np.linalg.norm(poses[1:, :3] - poses[0, :3], axis=1)
         fresh = [row for row, shift in zip(near, shifts, strict=True) if shift <= self._max_shift]
         if not fresh:

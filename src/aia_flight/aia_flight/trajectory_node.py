@@ -64,7 +64,7 @@ class TrajectoryNode(AiaNode):
         if self._guidance is None or status is None:
             return
         self._publish_log()
-        stamp, altitude, phase = nanoseconds(status.header.stamp), self.problem.sensor.altitude, self._phase
+        stamp, altitude, phase = nanoseconds(status.header.stamp), self.problem.altitude, self._phase
         start = self._start_for(stamp / SECOND)
         self._guidance, self._plan = Guidance(self.problem.settings, start, point), None
         if phase >= FlightLog.DESCENDING:  # a descent that was held counts as landed once its time is up
@@ -86,7 +86,7 @@ class TrajectoryNode(AiaNode):
         if self._guidance and phase != FlightLog.LANDED:
             self._track.append([time, *position])
             if time >= self._guidance.trajectory.end:
-                if phase == FlightLog.CLIMBING and abs(position[2] - self.problem.sensor.altitude) < 0.5:
+                if phase == FlightLog.CLIMBING and abs(position[2] - self.problem.altitude) < 0.5:
                     self._phase = FlightLog.FLYING
                 elif phase == FlightLog.DESCENDING:
                     self._phase = FlightLog.LANDED
@@ -104,7 +104,7 @@ class TrajectoryNode(AiaNode):
         stamp = nanoseconds(status.header.stamp)
         start = self._start_for(stamp / SECOND)
         if self._guidance is None:
-            aloft = position[2] > _AIRBORNE * self.problem.sensor.altitude
+            aloft = position[2] > _AIRBORNE * self.problem.altitude
             # A node that restarts in mid-air takes over, but a drone that missed the take-off stays down.
             if status.state == MissionStatus.TAKING_OFF or (aloft and status.state != MissionStatus.WAITING):
                 self._guidance = Guidance(self.problem.settings, start, position)

@@ -20,3 +20,9 @@ int32[] robot_steps     # the step at which each was last heard; -1 if never
 
 string[] calibration_names  # what has been learnt of the radios, as in result.json
 float64[] calibration_values
+
+float64[] heights         # z of each landmark [m]
+float64[] height_sigmas   # [m]; infinite while nothing is known of it
+float64[] offsets         # the constant in each one's readings [m]
+float64[] offset_sigmas   # [m]
+string[] reasons          # why each is not localised and what to do next, or that it moved; else empty

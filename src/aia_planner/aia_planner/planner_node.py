@@ -96,7 +96,7 @@ class PlannerNode(AiaNode):
         self.figures = {"step": scan.step, "role": plan.role.name.lower()}
         waypoints = snap_poses(plan.waypoints)
         if self._commands:
-            position = *waypoints[0, :2], self.problem.sensor.altitude
+            position = *waypoints[0, :2], self.problem.altitude
             self._commands.publish(
                 convert.command_message([convert.trajectory_point(position, waypoints[0, 2], self.step_time)], stamp)
             )

@@ -2,7 +2,6 @@
 
 import math
 from array import array
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 from aia_core import limits
 from aia_core.compiled import Floats
 from aia_core.flight.trajectory import Trajectory
-from aia_core.messages import Belief, Order, Role, Scans, Status, snap_poses
+from aia_core.messages import Belief, Findings, Order, Role, Scans, Status, snap_poses
 from aia_core.problem import Problem
 from aia_ros.topics import FRAME
 
@@ -80,13 +79,13 @@ def planar(position: Any, orientation: Quaternion) -> Floats:
     return snap_poses(table([position.x, position.y, yaw_of(orientation)], 3, "the pose")[0])
 
 
-def scan_message(scan: Scans, problem: Problem, stamp: int, height: float) -> msg.RangeScan:
+def scan_message(scan: Scans, problem: Problem, stamp: int) -> msg.RangeScan:
     message = msg.RangeScan(
         header=header(stamp), step=scan.step, landmark_ids=[problem.priors.ids[i] for i in scan.landmarks]
     )
-    assign(message.pose.position, (*scan.poses[0, :2], height))
+    assign(message.pose.position, (*scan.poses[0, :2], scan.heights[0]))
     message.pose.orientation = yaw_quaternion(scan.poses[0, 2])
-    if problem.sensor.linear:
+    if problem.sensor.component_count() == 2:
         message.offsets = flat(scan.values)
     else:
         message.ranges = flat(scan.values[:, 0])
@@ -98,7 +97,7 @@ def scan_from(message: msg.RangeScan, robot: int, problem: Problem) -> Scans:
     require(0 <= message.step <= problem.settings.max_steps, f"there is no step {message.step}")
     require(message.header.frame_id in (FRAME, ""), f"its frame is not '{FRAME}'")
     count = len(message.landmark_ids)
-    if problem.sensor.linear:
+    if problem.sensor.component_count() == 2:
         values = table(message.offsets, 2, "offsets", count)
     else:
         values = np.column_stack([table(message.ranges, 1, "ranges", count), np.zeros(count)])
@@ -111,12 +110,13 @@ def scan_from(message: msg.RangeScan, robot: int, problem: Problem) -> Scans:
     bounds = problem.space.bounds
     away = np.abs(pose[:2] - np.clip(pose[:2], bounds[:2], bounds[2:])).max()
     require(away < (bounds[2:] - bounds[:2]).max(), "its pose is far outside the world")
-    return Scans(
-        message.step, np.array([robot]), pose[None], np.array([0, known.sum()]), landmarks[known], values[rows[known]]
-    )
+    height = table([message.pose.position.z or problem.altitude], 1, "the height")[0].round(6)
+    first = np.array([0, known.sum()])
+    return Scans(message.step, np.array([robot]), pose[None], height, first, landmarks[known], values[rows[known]])
 
 
-def belief_message(belief: Belief, problem: Problem, stamp: int, calibration: Mapping[str, float]) -> msg.Belief:
+def belief_message(belief: Belief, problem: Problem, stamp: int) -> msg.Belief:
+    findings = belief.findings
     return msg.Belief(
         header=header(stamp),
         step=belief.step,
@@ -129,8 +129,35 @@ def belief_message(belief: Belief, problem: Problem, stamp: int, calibration: Ma
         ambiguous=belief.ambiguous.tolist(),
         robot_poses=flat(belief.poses),
         robot_steps=belief.heard_at.tolist(),
-        calibration_names=list(calibration),
-        calibration_values=flat(list(calibration.values())),
+        calibration_names=list(findings.calibration),
+        calibration_values=flat(list(findings.calibration.values())),
+        heights=flat(findings.heights[:, 0]),
+        height_sigmas=flat(findings.heights[:, 1]),
+        offsets=flat(findings.offsets[:, 0]),
+        offset_sigmas=flat(findings.offsets[:, 1]),
+        reasons=findings.reasons,
+    )
+
+
+def _with_sigmas(means: Any, sigmas: Any, name: str, otherwise: Floats) -> Floats:
+    if not len(means):
+        return otherwise
+    require(len(sigmas) == len(otherwise) and (np.array(sigmas) >= 0).all(), f"the sigmas of {name} are wrong")
+    return np.column_stack([table(means, 1, name, len(otherwise)), sigmas])
+
+
+def _findings_from(message: msg.Belief, problem: Problem) -> Findings:
+    """An estimator may leave any of these out."""
+    prior, names = problem.prior_belief().findings, message.calibration_names
+    values = table(message.calibration_values, 1, "calibration_values", len(names))[:, 0]
+    calibration = dict(zip(names, values.tolist(), strict=True))
+    require(all(calibration.get(key, 1) > 0 for key in ("reach", "scale", "noise_factor")), "a calibration is zero")
+    require(len(message.reasons) in (0, len(prior.reasons)), "reasons has the wrong length")
+    return Findings(
+        _with_sigmas(message.heights, message.height_sigmas, "heights", prior.heights),
+        _with_sigmas(message.offsets, message.offset_sigmas, "offsets", prior.offsets),
+        message.reasons or prior.reasons,
+        calibration,
     )
 
 
@@ -157,6 +184,7 @@ def belief_from(message: msg.Belief, problem: Problem) -> Belief:
         ambiguous > 0,
         table(message.robot_poses, 3, "robot_poses", team),
         table(message.robot_steps, 1, "robot_steps", team)[:, 0].astype(np.int64),
+        _findings_from(message, problem),
     )
 
 
@@ -167,7 +195,7 @@ def order_message(order: Order, step: int, stamp: int) -> msg.Assignment:
         role=int(order.role),
         targets=order.targets,
         in_sequence=order.in_sequence,
-        station=flat(order.station or ()),
+        station=flat(order.standoff or ()),
         path=flat(order.path),
         controls=order.controls,
         fences=flat(order.fences),

@@ -29,7 +29,7 @@ def marker(name: str, kind: int, size: float, points: Any, colour: Colour, alpha
 
 
 def lines(
-    name: str, strips: Iterable[Floats], width: float, colour: Colour, height: float = 0.0, alpha: float = 1.0
+    name: str, strips: Iterable[Floats], width: float, colour: Colour, height: float | Floats = 0.0, alpha: float = 1.0
 ) -> Marker:
     ends = np.vstack([np.zeros((0, 2)), *(np.repeat(strip[:, :2], 2, axis=0)[1:-1] for strip in strips)])
     return marker(name, Marker.LINE_LIST, width, np.column_stack([ends, np.full(len(ends), height)]), colour, alpha)

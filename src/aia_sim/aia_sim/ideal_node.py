@@ -37,7 +37,7 @@ class IdealVehiclesNode(VehiclesNode):
 
     def fill(self, robot: int, odometry: Odometry) -> None:
         (x, y, heading), (vx, vy, turn_rate) = self._poses[robot], self._velocities[robot]
-        convert.assign(odometry.pose.pose.position, (x, y, self.problem.sensor.altitude))
+        convert.assign(odometry.pose.pose.position, (x, y, self.problem.altitude))
         odometry.pose.pose.orientation = convert.yaw_quaternion(heading)
         cos, sin = math.cos(heading), math.sin(heading)
         convert.assign(odometry.twist.twist.linear, (cos * vx + sin * vy, cos * vy - sin * vx, 0))

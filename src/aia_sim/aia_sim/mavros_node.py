@@ -37,7 +37,7 @@ class MavrosVehiclesNode(AiaNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("vehicles", **options)
         self._origins = origins(self.problem)
-        self._fleet = Fleet(self.problem, self.now() / SECOND)
+        self._fleet = Fleet(self.problem, self.now() / SECOND, self.problem.seed)
         self._pending: dict[int, tuple[float, Floats]] = {}
         self._airborne: set[int] = set()
         advertise = partial(self.create_publisher, Odometry, qos_profile=qos_profile_sensor_data)

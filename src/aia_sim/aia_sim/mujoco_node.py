@@ -18,7 +18,7 @@ class MujocoVehiclesNode(VehiclesNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("vehicles", **options)
         self.slices = max(round(self.step_time * _ODOMETRY_RATE), 1)
-        self._fleet = Fleet(self.problem, self.time / SECOND)
+        self._fleet = Fleet(self.problem, self.time / SECOND, self.setting("seed", 0, "Of the gusts."))
         self.figures["contacts"] = 0
 
     def command(self, robot: int, trajectory: MultiDOFJointTrajectory) -> None:

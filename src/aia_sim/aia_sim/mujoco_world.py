@@ -26,7 +26,7 @@ class Contact(NamedTuple):
 
 
 class Fleet:
-    def __init__(self, problem: Problem, time: float = 0.0) -> None:
+    def __init__(self, problem: Problem, time: float = 0.0, seed: int = 0) -> None:
         self._mujoco, self._names, count = import_mujoco(), problem.names, len(problem.names)
         self._model = self._mujoco.MjModel.from_xml_string(tostring(world_model(problem), encoding="unicode"))
         self._data = self._mujoco.MjData(self._model)
@@ -40,7 +40,7 @@ class Fleet:
         self._trajectories: dict[int, Trajectory] = {}
         self._armed = np.zeros(count, bool)
         self._touched_at: dict[tuple[int, int], float] = {}
-        self._flight, self._random = problem.settings.flight, np.random.default_rng([problem.seed, _GUST_STREAM])
+        self._flight, self._random = problem.settings.flight, np.random.default_rng([seed, _GUST_STREAM])
         self._gusts = self._random.normal(0, self._flight.gusts, (count, 2))
         self._drive(np.zeros((count, 3, 3)), self._gusts, 0.0)  # compiles now, rather than in mid-air
 

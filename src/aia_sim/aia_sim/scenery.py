@@ -29,7 +29,7 @@ def _box(corners: np.ndarray, height: float) -> Box:
 
 def obstacle_boxes(problem: Problem) -> list[Box]:
     """A rectangle or a run of map cells is one box. Any other polygon is a wall along the inside of each edge."""
-    space, height = problem.space, problem.sensor.altitude + 4
+    space, height = problem.space, problem.altitude + 4
     boxes = [_box(corners, height) for corners in space.map.blocked_rectangles()] if space.map else []
     for polygon in space.polygons:
         envelope = polygon.minimum_rotated_rectangle

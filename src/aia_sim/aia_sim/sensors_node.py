@@ -63,4 +63,4 @@ class SensorsNode(AiaNode):
             self._step, np.array([robot]), convert.planar(pose.position, pose.orientation)[None], height
         )
         self._due.discard(robot)
-        self._scans[robot].publish(convert.scan_message(scan, self.problem, self._stamp, height[0]))
+        self._scans[robot].publish(convert.scan_message(scan, self.problem, self._stamp))

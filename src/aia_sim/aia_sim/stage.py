@@ -80,7 +80,7 @@ def stage(
     """The drones at the last of `tracks`' steps. Everything is placed relative to the eye, for the sake of float32."""
     problem, root = Problem(scenario), Element("mujoco")
     _backdrop(root, size)
-    world, altitude = add(root, "worldbody"), problem.sensor.altitude
+    world, altitude = add(root, "worldbody"), problem.altitude
     cos, sin = math.cos(bearing), math.sin(bearing)
     axes = sin, -cos, 0, cos * math.sin(_PITCH), sin * math.sin(_PITCH), math.cos(_PITCH)
     add(world, "camera", name="eye", pos=(0, 0, altitude + _EYE_HEIGHT), xyaxes=axes, fovy=field)

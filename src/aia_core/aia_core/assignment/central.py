@@ -19,8 +19,9 @@ from aia_core.planning.tree import (
     sense,
     target_table,
 )
-from aia_core.problem import Problem, SensorModel
+from aia_core.problem import Problem
 from aia_core.randomness import Purpose, below, stream, uniform
+from aia_core.sensing.sensor import Sensor
 from aia_core.world.lattice import Field, Lattice
 from aia_core.world.walls import Walls
 
@@ -30,7 +31,7 @@ def _grow_jointly(
     controls: Floats,
     walls: Walls,
     lattice: Lattice,
-    sensor: SensorModel,
+    sensor: Sensor,
     search: Search,
     targets: Floats,
     starts: Floats,
@@ -93,7 +94,7 @@ def _grow_jointly(
                 control, px, py = 0, x, y
             poses[new, robot, 0], poses[new, robot, 1], poses[new, robot, 2] = px, py, heading + controls[control, TURN]
             aims[new, robot], used[new, robot] = aim, control
-            sense(sensor, states[new], px, py, search.cautious)
+            sense(sensor, targets, states[new], px, py, poses[new, robot, 2], search.cautious)
         parent[new], depth[new], cost[new], done = node, depth[node] + 1, cost[node], True
         for k in range(len(targets)):
             cost[new] += determinant(states[new], k)
@@ -128,8 +129,8 @@ class Central:
         targets = target_table(problem, belief, situation.landmarks.tolist())
         fields = [geodesics.field(x, y) for x, y in targets[:, :2]]
         sequence = _grow_jointly(
-            self._controls, geodesics.walls, geodesics.lattice, problem.sensor, Search.of(problem), targets,
-            belief.poses[situation.robots], first, np.array([field.distance for field in fields]),
+            self._controls, geodesics.walls, geodesics.lattice, problem.planning_sensor(belief), Search.of(problem),
+            targets, belief.poses[situation.robots], first, np.array([field.distance for field in fields]),
             np.array([field.toward for field in fields]), np.array([(field.x, field.y) for field in fields]),
             stream(problem.seed, int(Purpose.TREE), -1, situation.step),
         )  # fmt: skip

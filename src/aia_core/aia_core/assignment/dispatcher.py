@@ -40,7 +40,7 @@ class Dispatcher:
     def __init__(self, problem: Problem, strategy: Strategy | None = None) -> None:
         self._problem, self._custom = problem, strategy
         self._name = name = problem.settings.planner.strategy
-        self._divider = Team(problem) if name == "team" else Voronoi(problem, once=name == "offline")
+        self._team, self._voronoi = Team(problem), Voronoi(problem, once=name == "offline")
         self._central = Central(problem) if name == "central" else None
         self._idlers = Idlers(problem)
         self._traffic = Traffic(problem) if problem.radius else None
@@ -66,8 +66,10 @@ class Dispatcher:
             return self._central.assign(situation, belief)
         elif self._name == "greedy":
             return _each_to_the_nearest(situation)
+        elif self._name == "team":
+            busy = self._team.assign(situation, self._problem.edge(belief))
         else:
-            busy = self._divider.assign(situation)
+            busy = self._voronoi.assign(situation)
             if self._name == "offline":
                 return busy
-        return busy | self._idlers.orders(situation, busy)
+        return busy | self._idlers.orders(situation, busy, self._problem.along_ground(self._problem.edge(belief).reach))

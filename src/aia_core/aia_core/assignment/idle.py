@@ -20,19 +20,23 @@ class Idlers:
         self._problem = problem
         self._unseen: Floats | None = None
 
-    def orders(self, situation: Situation, busy: dict[int, Order]) -> dict[int, Order]:
+    def orders(self, situation: Situation, busy: dict[int, Order], reach: float) -> dict[int, Order]:
         idle = [robot for robot in situation.robots.tolist() if robot not in busy]
         policy = self._problem.settings.planner.idle
         if policy == "frontier":
-            return self._explore(situation, idle)
+            return self._explore(situation, idle, reach)
         if not idle:
             return {}
-        return self._recruit(situation, idle, busy) if policy == "recruit" and busy else self._cover(situation, idle)
+        return (
+            self._recruit(situation, idle, busy)
+            if policy == "recruit" and busy
+            else self._cover(situation, idle, reach)
+        )
 
-    def _cover(self, situation: Situation, idle: list[int]) -> dict[int, Order]:
+    def _cover(self, situation: Situation, idle: list[int], reach: float) -> dict[int, Order]:
         """Range-limited Lloyd descent: towards the centroid of the cell's part within range."""
         problem, positions = self._problem, situation.positions[situation.robots]
-        pull = _COVERAGE_GAIN * centroid_offsets(*local_cells(positions, problem.space.bounds, problem.reach, 17))
+        pull = _COVERAGE_GAIN * centroid_offsets(*local_cells(positions, problem.space.bounds, reach, 17))
         length = np.maximum(np.hypot(*pull.T), 1e-12)
         goals = positions + pull * np.minimum(1, 3 * problem.stride * problem.period / length)[:, None]
         orders = {}
@@ -55,16 +59,16 @@ class Idlers:
         points = low + (cells + 0.5) * (high - low) / counts
         return np.asarray(points[problem.geodesics.gap(points) < problem.reach / 2])
 
-    def _explore(self, situation: Situation, idle: list[int]) -> dict[int, Order]:
+    def _explore(self, situation: Situation, idle: list[int], reach: float) -> dict[int, Order]:
         """Each takes the nearest place that no sensor has covered and no other robot is making for."""
         unseen = self._lookouts if self._unseen is None or not len(self._unseen) else self._unseen
-        reach = max(self._problem.reach, self._problem.stride)
+        reach = max(reach, self._problem.stride)
         self._unseen = unseen = unseen[cKDTree(situation.positions[situation.robots]).query(unseen)[0] > reach]
         orders, claims = {}, np.zeros(len(unseen))
         for robot in idle if len(unseen) else ():
             place = int((np.hypot(*(unseen - situation.positions[robot]).T) + claims).argmin())
             claims += 4 * reach * (np.hypot(*(unseen - unseen[place]).T) < 1.5 * reach)
-            orders[robot] = Order(Role.EXPLORE, station=(unseen[place, 0], unseen[place, 1]))
+            orders[robot] = Order(Role.EXPLORE, standoff=(unseen[place, 0], unseen[place, 1]))
         return orders
 
     def _recruit(self, situation: Situation, idle: list[int], busy: dict[int, Order]) -> dict[int, Order]:

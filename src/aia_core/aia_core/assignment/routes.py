@@ -91,14 +91,14 @@ def improve(
     pace: float,
     thrift: float,
     rounds: int,
-    heat: float,
+    temperature: float,
     margin: float,
     random: Ints,
 ) -> tuple[Ints, Floats]:
     """Repair and improve routes. Returns the links, and the step at which each landmark will be done.
 
     `start` lists (landmark, node it follows) from the last solution, in route order. A row of `near`
-    has a landmark's nearest landmarks, itself among them, and then its nearest robots. `heat` lets the
+    has a landmark's nearest landmarks, itself among them, and then its nearest robots. `temperature` lets the
     search climb out of a poor start; `margin` is the gain below which robots are not turned round.
     """
     count = len(near)
@@ -144,7 +144,7 @@ def improve(
             after, rise = _cheapest(links, lengths, points, table, stop, near, order[k], pace, thrift)
             _move(links, lengths, points, table, stop, order[k], after)
             change += rise
-        if change > -margin - heat * (1 - turn / rounds) ** 2 * math.log(1 - uniform(random)):
+        if change > -margin - temperature * (1 - turn / rounds) ** 2 * math.log(1 - uniform(random)):
             for k in range(size):
                 _move(links, lengths, points, table, stop, removed[k], out)
             for k in range(size - 1, -1, -1):

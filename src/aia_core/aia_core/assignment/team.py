@@ -1,5 +1,7 @@
 """The default strategy: balanced routes, repaired at each exchange, with spare robots where the mission ends last."""
 
+import math
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -10,13 +12,15 @@ from aia_core.compiled import Floats, Ints
 from aia_core.messages import Order, Role
 from aia_core.problem import Problem
 from aia_core.randomness import Purpose, stream
+from aia_core.sensing.edge import Edge
 
 _NEAR_LANDMARKS, _NEAR_ROBOTS = 10, 24
 _STOP = 1.5  # steps spent at a landmark
 _THRIFT = 0.2  # weight of the routes' total length, which frees robots to help
 _HELP_GAIN = 0.1  # share of a landmark's remaining time that one helper saves
+_SHARP_EDGE = 1.0  # times the sigma that the threshold asks for
 _FIRST_ROUNDS, _REPAIR_ROUNDS = 75, 3  # for each landmark
-_HEAT, _MARGIN = 0.3, 1.5
+_TEMPERATURE, _MARGIN = 0.3, 1.5
 
 
 def _nearest(points: Floats, table: Floats, count: int) -> Ints:
@@ -38,11 +42,9 @@ class Team:
         self._problem = problem
         self._routes: dict[int, list[int]] = {}
         self._longest = 0.0
-        estimator = problem.settings.estimator
-        sharp_edge = estimator.method == "bayes" and not estimator.range_fade
-        self._rides_edge = sharp_edge and problem.period == 1 and problem.reach > 5 * problem.stride
+        self._may_ride_edge = problem.settings.estimator.method == "bayes" and problem.period == 1
 
-    def assign(self, situation: Situation) -> dict[int, Order]:
+    def assign(self, situation: Situation, edge: Edge) -> dict[int, Order]:
         problem, robots = self._problem, situation.robots
         landmarks, table = situation.landmarks, np.zeros((0, 0))
         if not problem.space.is_open:
@@ -69,12 +71,12 @@ class Team:
         orders = {robot: Order(Role.GATHER, tuple(route), in_sequence=True) for robot, route in self._routes.items()}
 
         idle = count + np.flatnonzero(links[count:, NEXT] < 0)
-        helps = recruit(points, table, idle, done_at, problem.reach / problem.stride, _HELP_GAIN)
+        helps = recruit(points, table, idle, done_at, problem.along_ground(edge.reach) / problem.stride, _HELP_GAIN)
         for target in np.unique(helps[helps >= 0]).tolist():
             # Between exchanges a helper that finishes goes on to the neighbours.
             others = landmarks[near[target, : min(_NEAR_LANDMARKS, count, problem.period // 3 + 1)]].tolist()
             targets = tuple(dict.fromkeys([names[target], *others]))
-            orders |= self._helpers_orders(situation, robots[idle[helps == target] - count], targets)
+            orders |= self._helpers_orders(situation, robots[idle[helps == target] - count], targets, edge)
         return orders
 
     def _warm_start(self, landmarks: Ints, robots: Ints) -> Ints:
@@ -94,30 +96,34 @@ class Team:
         # Short routes have few ways to improve, and need less search.
         effort = count * min(max(2 * count / (len(points) - count), 0.5), 2.0) / 2
         if len(start) < count / 2:
-            rounds, heat, margin = 2 * _FIRST_ROUNDS * effort, _HEAT, 1e-9
+            rounds, temperature, margin = 2 * _FIRST_ROUNDS * effort, _TEMPERATURE, 1e-9
         else:
             pace = max(pace, self._longest)
-            rounds, heat, margin = _REPAIR_ROUNDS * min(self._problem.period, 10) * effort, 0.0, _MARGIN / pace
+            rounds, temperature, margin = _REPAIR_ROUNDS * min(self._problem.period, 10) * effort, 0.0, _MARGIN / pace
         random = stream(self._problem.seed, int(Purpose.ROUTES), 0, step)
         links, done_at = improve(
-            points, table, near, start, _STOP, pace, _THRIFT, int(rounds) + 5, heat, margin, random
+            points, table, near, start, _STOP, pace, _THRIFT, int(rounds) + 5, temperature, margin, random
         )
         self._longest = float(done_at[done_at < CUT_OFF].max(initial=0))
         return links, done_at
 
-    def _helpers_orders(self, situation: Situation, helpers: Ints, targets: tuple[int, ...]) -> dict[int, Order]:
+    def _helpers_orders(
+        self, situation: Situation, helpers: Ints, targets: tuple[int, ...], edge: Edge
+    ) -> dict[int, Order]:
         problem = self._problem
         orders = [Order(Role.HELP, targets, in_sequence=True) for _ in helpers]
         if problem.space.is_open and len(helpers) > 1:
             centre = complex(*situation.estimates[targets[0]])
             offsets = situation.positions[helpers] @ (1, 1j) - centre
-            for order, station in zip(
-                orders, (centre + fan_out(offsets, problem.reach, problem.stride)).tolist(), strict=True
-            ):
-                order.station = station.real, station.imag
-            if self._rides_edge:
-                for row, point in ride_edge(
-                    offsets, situation.covariances[targets[0]], problem.reach, problem.stride
-                ).items():
+            standoff = fan_out(
+                offsets, problem.along_ground(max(edge.reach - edge.width, edge.reach / 2)), problem.stride
+            )
+            for order, point in zip(orders, (centre + standoff).tolist(), strict=True):
+                order.standoff = point.real, point.imag
+            reach, covariance = problem.along_ground(edge.reach), situation.covariances[targets[0]]
+            # An edge halves an ellipse only if it is the sharper of the two.
+            width = math.hypot(edge.width, problem.settings.robots.position_sigma)
+            if self._may_ride_edge and reach > 5 * problem.stride and width < _SHARP_EDGE * problem.threshold**0.25:
+                for row, point in ride_edge(offsets, covariance, reach, problem.stride).items():
                     orders[row].path = np.array([[(centre + point).real, (centre + point).imag]])
         return dict(zip(helpers.tolist(), orders, strict=True))

@@ -34,7 +34,7 @@ class Traffic:
         goals, wishes = {}, np.zeros_like(positions)
         for robot in np.flatnonzero(active).tolist():
             order, here = orders[robot], positions[robot]
-            if order.targets or order.station:
+            if order.targets or order.standoff:
                 goals[robot] = self._goal(belief, order, here)
                 wishes[robot] = problem.geodesics.carrot(here, goals[robot]) - here
             elif robot in self._evicted and robot in self._rights:
@@ -66,7 +66,7 @@ class Traffic:
             orders[robot].fences = fences
 
     def _goal(self, belief: Belief, order: Order, here: Floats) -> Floats:
-        places = belief.focus[list(order.targets)] if order.targets else np.array([order.station])
+        places = belief.focus[list(order.targets)] if order.targets else np.array([order.standoff])
         if len(places) > 1 and not order.in_sequence:
             places = places[self._problem.geodesics.distances(here[None], places)[0].argsort(kind="stable")]
         field = self._problem.geodesics.field(*places[0])

@@ -83,6 +83,33 @@ _FAULTS: dict[str, dict[str, Any]] = {
     "losses": {"faults.robot_loss": [{"robot": robot, "step": 5 * (robot + 1)} for robot in range(7)]},
 }
 _ALL_FAULTS = {key: value for keys in _FAULTS.values() for key, value in keys.items()}
+_MISMATCHES: tuple[dict[str, float], ...] = (
+    {},
+    *({"reach": reach} for reach in (0.8, 0.9, 0.975, 1.1, 1.2)),
+    {"fade": 0.25},
+    {"reach_spread": 0.1},
+    {"scale": 0.95},
+    {"scale": 1.05},
+    {"offset": 0.05},
+    {"reach": 0.8, "fade": 0.25},
+    {"reach_spread": 0.1, "scale": 0.95},
+    {"reach": 1.2, "offset": 0.05},
+    {"scale": 1.05, "offset": 0.05},
+)
+
+
+def _mismatch() -> list[Case]:
+    return [
+        Case(
+            " + ".join(f"{key.removeprefix('reach_')} {value}" for key, value in faults.items()) or "none",
+            f"{robots} robots",
+            "benchmark",
+            _size(robots) | {f"faults.{key}": value for key, value in faults.items()},
+        )
+        for faults in _MISMATCHES
+        for robots in (10, 50)
+    ]
+
 
 EXPERIMENTS = (
     Experiment("scalability", "N robots start in a corner and localise M landmarks", "N/M", _scalability()),
@@ -141,6 +168,13 @@ EXPERIMENTS = (
         "faults",
         [_case(group, "team", _size(20) | keys) for group, keys in {"none": {}, **_FAULTS, "all": _ALL_FAULTS}.items()],
         ("steps", "inside"),
+    ),
+    Experiment(
+        "mismatch",
+        "The sensor differs from what the robots were told, M=100",
+        "mismatch",
+        _mismatch(),
+        ("inside", "steps"),
     ),
     Experiment(
         "scale",

@@ -11,7 +11,7 @@ from aia_core.bench.figures import FIGURES, Rows
 
 _COLOURS = {
     "team": "#0072b2", "voronoi": "#e69f00", "offline": "#999999", "central": "#009e73", "greedy": "#cc79a7",
-    "bayes": "#0072b2", "ekf": "#e69f00",
+    "bayes": "#0072b2", "ekf": "#e69f00", "10 robots": "#0072b2", "50 robots": "#56b4e9",
 }  # fmt: skip
 _IDEALS = {"ratio": 1.0, "inside": 95.0}
 
@@ -39,7 +39,9 @@ def _draw_panel(axes: Any, name: str, rows: Rows) -> None:
                 axes.plot(x, case.paper, "D", color="white", markeredgecolor="black", label="paper, on its layouts")
     if name in _IDEALS:
         axes.axhline(_IDEALS[name], color="#222222", linestyle=":", linewidth=1, label="ideal")
-    axes.set_xticks(range(len(groups)), groups)
+    axes.set_xticks(range(len(groups)), [group.replace(" + ", "\n+ ") for group in groups])
+    if len(groups) > 13:
+        axes.tick_params("x", labelsize=7.5)
     axes.set(ylabel=figure.heading, xlim=(-0.6, len(groups) - 0.4), ylim=(0, None), axisbelow=True)
     axes.grid(axis="y", color="#e4e4e4")
     axes.spines[["top", "right"]].set_visible(False)

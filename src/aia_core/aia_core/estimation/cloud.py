@@ -5,12 +5,17 @@ import math
 import numpy as np
 
 from aia_core.compiled import Floats, kernel
-from aia_core.scenario.schema import CHI2_95
+from aia_core.ellipses import CHI2_95
+from aia_core.randomness import scramble
 
 _BINS = 12  # across six standard deviations, for the entropy
-# Nats by which a posterior may be emptier than its Gaussian. A uniform triangle has 0.5; two modes 6 sigma apart, 0.46.
-MOST_HOLLOW = 0.6
-_SPLIT = 1.5  # hollowness of modes that lie far apart
+# Past this an ellipse is no fair summary. A uniform triangle has 0.5 nats; two modes 6 sigma apart, 0.46.
+MOST_NEGENTROPY = 0.6
+_SPLIT = 1.5  # negentropy of modes that lie far apart
+_NARROWEST = 0.7  # the factor by which a covariance may shrink
+_ENOUGH_POINTS = 20  # effective ones, to tell what an ellipse holds
+_APART = 2.5  # sigmas from the robots' level at which a height and its mirror image are two answers
+_MIRROR_SHARE = 0.05  # a mirror image in height that is less likely than this goes unreported
 
 
 @kernel
@@ -38,7 +43,9 @@ def moments(xs: Floats, ys: Floats, weights: Floats, size: float) -> tuple[float
         xx += weights[i] * (xs[i] - x) ** 2
         xy += weights[i] * (xs[i] - x) * (ys[i] - y)
         yy += weights[i] * (ys[i] - y) ** 2
-    blur = size * size / 12 + 1e-14
+    # The likelihood is already blurred by the cells, so their size counts only where too few hold the mass.
+    least = (xx + yy) / 2 - math.hypot((xx - yy) / 2, xy)
+    blur = max(size * size / 12 - least / 4, 0.0) + 1e-14
     return x, y, xx + blur, xy, yy + blur
 
 
@@ -55,10 +62,11 @@ def _bins_holding(histogram: Floats, share: float) -> int:
 def describe(
     xs: Floats, ys: Floats, weights: Floats, size: float
 ) -> tuple[float, float, float, float, float, float, float]:
-    """Mean, covariance, hollowness and the effective number of points.
+    """Mean, covariance, negentropy and the effective number of points.
 
-    The covariance is widened if need be until its 95 % ellipse holds 95 % of the weight. Hollowness is
-    the entropy of that Gaussian less the posterior's own: near 0 for a blob, large for a ring or two modes.
+    The covariance is scaled until its 95 % ellipse holds that much of the weight: up for heavy tails, and down
+    for the flat top that a sharp edge leaves. Negentropy is the entropy of the Gaussian less the posterior's own:
+    near 0 for a blob, large for a ring or two modes.
     """
     x, y, xx, xy, yy = moments(xs, ys, weights, size)
     a = math.sqrt(xx)
@@ -81,11 +89,12 @@ def describe(
         entropy = 0.0
         for mass in plane.ravel():
             entropy -= mass * math.log(max(mass, 1e-30) * (_BINS / 6) ** 2)
-    hollow = math.log(2 * math.pi * math.e) - entropy
-    widen = max(1.0, (_bins_holding(radial, 0.95) - 1) / 8 / CHI2_95)
-    if hollow > _SPLIT:  # little but the prior then weighs one mode against another, so the lighter is held too
+    negentropy = math.log(2 * math.pi * math.e) - entropy
+    least = _NARROWEST if negentropy < MOST_NEGENTROPY and squares < 1 / _ENOUGH_POINTS else 1.0
+    widen = max(least, (_bins_holding(radial, 0.95) - 0.5) / 8 / CHI2_95)
+    if negentropy > _SPLIT:  # little but the prior then weighs one mode against another, so the lighter is held too
         widen = max(widen, (_bins_holding(far, 0.998) / 8) ** 2 / CHI2_95)
-    return x, y, widen * xx, widen * xy, widen * yy, hollow, 1 / squares
+    return x, y, widen * xx, widen * xy, widen * yy, negentropy, 1 / squares
 
 
 @kernel
@@ -110,3 +119,45 @@ def densest(
         if score > most:
             best_x, best_y, most = xs[i], ys[i], score
     return best_x, best_y
+
+
+@kernel
+def flatten(xs: Floats, ys: Floats, weights: Floats, size: float) -> tuple[Floats, Floats, Floats]:
+    """Sum the cells that lie above one another."""
+    slots, keys = np.full(2 * len(xs) + 1, -1), np.empty(len(xs), np.int64)
+    columns, count = np.zeros((3, len(xs))), 0
+    for i in range(len(xs)):
+        if weights[i] > 1e-12:
+            key = round((xs[i] - xs[0]) / size) * 2**31 + round((ys[i] - ys[0]) / size)
+            slot = scramble(key) % len(slots)
+            while slots[slot] >= 0 and keys[slots[slot]] != key:
+                slot = (slot + 1) % len(slots)
+            if slots[slot] < 0:
+                slots[slot], keys[count], columns[0, count], columns[1, count] = count, key, xs[i], ys[i]
+                count += 1
+            columns[2, slots[slot]] += weights[i]
+    return columns[0, :count].copy(), columns[1, :count].copy(), columns[2, :count].copy()
+
+
+@kernel
+def describe_height(zs: Floats, weights: Floats, depth: float, level: float) -> tuple[float, float, float]:
+    """The height's mean and variance, and a height to linearise at.
+
+    Robots at one `level` cannot tell above from below. The mean is then the likelier side's, and the variance
+    about it holds both.
+    """
+    sums = np.zeros((2, 3))
+    for i in range(len(zs)):
+        side, rise = int(zs[i] > level), zs[i] - level
+        sums[side, 0] += weights[i]
+        sums[side, 1] += weights[i] * rise
+        sums[side, 2] += weights[i] * rise * rise
+    side = int(sums[1, 0] > sums[0, 0])
+    mean, square = sums[side, 1] / sums[side, 0], sums[side, 2] / sums[side, 0]
+    likelier = level + mean
+    variance = max(square - mean * mean, 0.0)
+    if sums[1 - side, 0] > _MIRROR_SHARE:
+        overall = sums[0, 1] + sums[1, 1]
+        mean = mean if mean * mean > _APART**2 * variance else overall
+        variance = max(sums[0, 2] + sums[1, 2] - 2 * mean * overall + mean * mean, 0.0)
+    return level + mean, variance + depth * depth / 12, likelier

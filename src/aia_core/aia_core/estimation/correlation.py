@@ -10,6 +10,7 @@ from aia_core.compiled import Floats, Ints
 _PER_SPOT = 1.5  # independent ranges that one spot is worth, at most
 _CELL_SIZES = 4, 8, 16, 32, 64  # cells across the ground covered
 _LEAST_WORTH = 4
+_SIGNIFICANT = 1.3
 _SAMPLE = 1000
 
 
@@ -44,13 +45,18 @@ def _in_space(z: Floats, places: Floats, owner: Ints) -> float:
     return float(worst)
 
 
-def correlation(z: Floats, places: Floats, owner: Ints, robot: Ints) -> float:
+def apparent_correlation(z: Floats, places: Floats, owner: Ints, robot: Ints) -> float:
     """From residuals in order of time, with where each was taken, of which landmark and by which robot."""
     total = max(_in_time(z, owner * 2**20 + robot), _in_space(z, places, owner))
-    # The fit absorbs the slowest errors, so the residuals understate their correlation.
-    # Yet however slow they are, a landmark's ranges are worth a few: they come from several sides.
-    most = len(z) / (owner.max() + 1) / _LEAST_WORTH
-    return float(max(total, min(total**1.3, most))) if total > 1.3 else 1.0
+    return float(total) if total > _SIGNIFICANT else 1.0
+
+
+def cautious_correlation(apparent: float, readings_per_landmark: float) -> float:
+    """A fit absorbs the slowest errors, so the residuals understate their correlation.
+
+    Yet however slow they are, a landmark's ranges are worth a few: they come from several sides.
+    """
+    return float(max(apparent, min(apparent**1.3, readings_per_landmark / _LEAST_WORTH)))
 
 
 def crowding(places: Floats, spot: float) -> float:

@@ -1,38 +1,32 @@
 """The paper's estimator: an extended Kalman filter for each landmark."""
 
-import math
-
 import numpy as np
 
 from aia_core.compiled import Floats, Ints, kernel
 from aia_core.estimation.filter import Filter
 from aia_core.estimation.riccati import observe
 from aia_core.messages import Scans
-from aia_core.problem import SensorModel
-
-
-@kernel
-def _correct(mean: Floats, covariance: Floats, hx: float, hy: float, surprise: float, noise: float) -> None:
-    xx, xy, yy = observe(covariance[0, 0], covariance[0, 1], covariance[1, 1], hx, hy, noise)
-    mean[0] += (xx * hx + xy * hy) / noise * surprise
-    mean[1] += (xy * hx + yy * hy) / noise * surprise
-    covariance[0, 0], covariance[0, 1], covariance[1, 0], covariance[1, 1] = xx, xy, xy, yy
+from aia_core.sensing.sensor import Sensor
 
 
 @kernel
 def fuse(
-    sensor: SensorModel, mean: Floats, covariance: Floats, origins: Floats, landmarks: Ints, values: Floats
+    sensor: Sensor, mean: Floats, covariance: Floats, heights: Floats, poses: Floats, landmarks: Ints, values: Floats
 ) -> None:
+    """Each reading was taken from a row of `poses`: x, y, heading and z."""
     for row in range(len(landmarks)):
-        i = landmarks[row]
-        dx, dy = mean[i, 0] - origins[row, 0], mean[i, 1] - origins[row, 1]
-        distance = max(math.sqrt(dx * dx + dy * dy + sensor.altitude**2), 1e-9)
-        noise = max(sensor.floor, sensor.slope * distance) ** 2
-        if sensor.linear:
-            _correct(mean[i], covariance[i], 1.0, 0.0, values[row, 0] - dx, noise)
-            _correct(mean[i], covariance[i], 0.0, 1.0, values[row, 1] + origins[row, 1] - mean[i, 1], noise)
-        else:
-            _correct(mean[i], covariance[i], dx / distance, dy / distance, values[row, 0] - distance, noise)
+        i, (x, y, heading, z) = landmarks[row], poses[row]
+        if not sensor.is_reply(values[row, 0], values[row, 1]):
+            continue
+        noise = sensor.noise_variance((mean[i, 0] - x) ** 2 + (mean[i, 1] - y) ** 2 + (heights[i, 0] - z) ** 2)
+        for component in range(sensor.component_count()):
+            offset = mean[i, 0] - x, mean[i, 1] - y, heights[i, 0] - z
+            expected, hx, hy, _, _ = sensor.predict(offset, heading, component)
+            innovation = sensor.innovation(values[row, component], expected)
+            xx, xy, yy = observe(covariance[i, 0, 0], covariance[i, 0, 1], covariance[i, 1, 1], hx, hy, noise)
+            mean[i, 0] += (xx * hx + xy * hy) / noise * innovation
+            mean[i, 1] += (xy * hx + yy * hy) / noise * innovation
+            covariance[i, 0, 0], covariance[i, 0, 1], covariance[i, 1, 0], covariance[i, 1, 1] = xx, xy, xy, yy
 
 
 class Ekf(Filter):
@@ -43,7 +37,7 @@ class Ekf(Filter):
         self.covariance = spread + priors.noise[:, None, None] ** 2 * np.eye(2)
 
     def update(self, scans: Scans) -> None:
-        origins = np.ascontiguousarray(scans.poses[scans.owners, :2])
-        fuse(self.problem.sensor, self.mean, self.covariance, origins, scans.landmarks, scans.values)
+        poses = np.column_stack([scans.poses, scans.heights])[scans.owners]
+        fuse(self.problem.sensor, self.mean, self.covariance, self.heights, poses, scans.landmarks, scans.values)
         self.heard += np.bincount(scans.landmarks, minlength=len(self.heard))
         self.focus = self.mean

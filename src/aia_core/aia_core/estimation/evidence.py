@@ -1,109 +1,98 @@
 """Sorts a step's scans into each landmark's observations, silences included."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from aia_core.compiled import Bools, Floats, Ints, kernel
-from aia_core.estimation.likelihood import COLUMNS, HEARD, RANGE, ROBOT, SECOND, Radio, X, Y
+from aia_core.estimation.likelihood import Model, misfit
+from aia_core.estimation.observations import COLUMNS, FIRST, HEADING, HEARD, ROBOT, SECOND, TIME, VX, VZ, X, Y, Z
 from aia_core.messages import Scans
 
-# Columns of the tally that checks the radio against the estimates.
-RANGES, CONTRADICTIONS, SURELY_IN_RANGE, MISSED, TOO_FAR, NEAREST = range(6)
-SPOTS = 4096  # slots in each landmark's hash table of places that it was observed from
+READINGS, CONTRADICTIONS, NEAREST = range(3)  # columns of a step's tally for each landmark
+_CONTRADICTS = 3.0  # sigmas, beyond the estimate's own margin
+
+
+class Estimates(NamedTuple):
+    """What the scans are set against, a row for each landmark."""
+
+    points: Floats  # x, y, z and the offset of its readings
+    margin: Floats  # by how much the point may be off
+    boxes: Floats  # a silence counts if the sensor's disc touches this
+    keeping: Floats  # the distance within which its observations are wanted, and not only tallied
+
+
+class Evidence(NamedTuple):
+    rows: Floats  # in order of landmark
+    landmarks: Ints
+    contradicting: Bools
+    tally: Floats
+
+
+class _Sorted(NamedTuple):
+    listeners: Floats  # an observation of nothing for each scan, in order of x
+    nearby: Ints  # for each landmark, the span of listeners that may have been in reach
+    first: Ints  # landmark i has readings first[i] : first[i + 1]
+    owners: Ints
+    values: Floats
 
 
 @kernel
-def is_new(visits: np.ndarray, robot: int, x: float, y: float, heard: bool, spot: float, most: int) -> bool:
-    """Count an observation against its spot. Errors repeat in one place, so only the first few are evidence."""
-    key = (math.floor(x / spot) * 73856093) ^ (math.floor(y / spot) * 19349663) ^ ((2 * robot + heard) * 83492791)
-    slot = key % 2147483647 % len(visits)
-    if visits[slot] >= most:
-        return False
-    visits[slot] += 1
-    return True
-
-
-@kernel
-def _sort(
-    robots: Ints,
-    poses: Floats,
-    owners: Ints,
-    values: Floats,
-    first: Ints,
-    nearby: Ints,
-    boxes: Floats,
-    mean: Floats,
-    margin: Floats,
-    keeping: Bools,
-    visits: np.ndarray,
-    mobile: Bools,
-    spot: float,
-    radio: Radio,
-) -> tuple[Floats, Ints, Floats]:
-    """Robots come in order of x; landmark i has readings first[i]:first[i + 1] and listeners in nearby[i]."""
-    rows = np.zeros((len(owners) + 64, COLUMNS))
-    starts, tally = np.zeros(len(mean) + 1, np.int64), np.zeros((len(mean), 6))
-    last_heard = np.full(len(robots), -1)
-    count = 0
-    for i in range(len(mean)):
+def _sort(scans: _Sorted, estimates: Estimates, model: Model, farthest: float) -> tuple[Floats, Ints, Floats]:
+    listeners, nearby, first, owners, values = scans
+    points, margin, boxes, keeping = estimates
+    rows, kinds = np.empty((len(owners) + 64, COLUMNS)), np.empty(len(owners) + 64, np.int64)
+    tally, last_heard, count = np.zeros((len(points), 3)), np.full(len(listeners), -1), 0
+    for i in range(len(points)):
         readings, tally[i, NEAREST] = first[i + 1] - first[i], 1e9
-        for k in range(readings + nearby[i, 1] - nearby[i, 0]):
-            heard = k < readings
-            scan = owners[first[i] + k] if heard else nearby[i, 0] + k - readings
-            x, y = poses[scan, 0], poses[scan, 1]
-            if not heard:
+        for k in range(readings + (nearby[i, 1] - nearby[i, 0]) * (keeping[i] > 0)):
+            scan = owners[first[i] + k] if k < readings else nearby[i, 0] + k - readings
+            x, y = listeners[scan, X], listeners[scan, Y]
+            if k >= readings:
                 dx, dy = max(boxes[i, 0] - x, x - boxes[i, 2], 0.0), max(boxes[i, 1] - y, y - boxes[i, 3], 0.0)
-                if last_heard[scan] == i or dx * dx + dy * dy > (radio.reach + radio.fade) ** 2:
+                if last_heard[scan] == i or dx * dx + dy * dy > farthest**2:
                     continue
-            ground = math.sqrt((mean[i, 0] - x) ** 2 + (mean[i, 1] - y) ** 2)
-            tally[i, NEAREST] = min(tally[i, NEAREST], ground)
-            if ground + margin[i] < radio.reach - radio.fade:
-                tally[i, SURELY_IN_RANGE] += 1
-                tally[i, MISSED] += not heard
-            value, second = (values[first[i] + k, 0], values[first[i] + k, 1]) if heard else (0.0, 0.0)
-            if heard:
-                last_heard[scan] = i
-                distance = math.sqrt(ground**2 + radio.altitude**2)
-                miss = value - radio.scale * distance
-                if radio.linear:
-                    miss = math.hypot(x + value - mean[i, 0], y + second - mean[i, 1])
-                too_far = ground - margin[i] > radio.reach + radio.fade
-                allowed = 3 * radio.noise_factor * max(radio.floor, radio.slope * distance) + margin[i]
-                tally[i, RANGES] += 1
-                tally[i, TOO_FAR] += too_far
-                tally[i, CONTRADICTIONS] += abs(miss) > allowed or (too_far and radio.overreach < 0.01)
-            if keeping[i] and (mobile[i] or is_new(visits[i], robots[scan], x, y, heard, spot, 32)):
-                if count == len(rows):
-                    rows = np.concatenate((rows, rows))
-                rows[count, X], rows[count, Y], rows[count, RANGE], rows[count, SECOND] = x, y, value, second
-                rows[count, HEARD], rows[count, ROBOT] = heard, robots[scan]
-                count += 1
-        starts[i + 1] = count
-    return rows, starts, tally
+            if count == len(rows):
+                rows, kinds = np.concatenate((rows, rows)), np.concatenate((kinds, kinds))
+            for column in range(COLUMNS):
+                rows[count, column] = listeners[scan, column]
+            point = points[i, 0], points[i, 1], points[i, 2]
+            distance = math.sqrt((point[0] - x) ** 2 + (point[1] - y) ** 2 + (point[2] - rows[count, Z]) ** 2)
+            tally[i, NEAREST], contradicts = min(tally[i, NEAREST], distance), False
+            if k < readings and model.sensor.is_reply(values[first[i] + k, 0], values[first[i] + k, 1]):
+                last_heard[scan], rows[count, HEARD] = i, 1
+                rows[count, FIRST], rows[count, SECOND] = values[first[i] + k, 0], values[first[i] + k, 1]
+                miss, sigma = misfit(rows, count, point, points[i, 3], model.sensor, model.calibration)
+                too_far = distance - margin[i] > farthest and model.edge.overreach < 0.01
+                contradicts = abs(miss) > _CONTRADICTS * sigma + margin[i] or too_far
+                tally[i, READINGS] += 1
+                tally[i, CONTRADICTIONS] += contradicts
+            elif k < readings:
+                continue
+            kinds[count] = 2 * i + contradicts
+            count += distance < keeping[i]
+    return rows[:count], kinds[:count], tally
 
 
-class Evidence:
-    def __init__(self, mobile: Bools, spot: float) -> None:
-        self._mobile, self._spot = mobile, spot
-        self._visits = np.zeros((len(mobile), SPOTS), np.uint8)
+def listeners_of(scans: Scans, time: float, velocities: Floats) -> Floats:
+    """For each scan, the observation that it heard nothing."""
+    rows = np.zeros((len(scans.robots), COLUMNS))
+    rows[:, [X, Y, HEADING]], rows[:, Z], rows[:, VX : VZ + 1] = scans.poses, scans.heights, velocities
+    rows[:, TIME], rows[:, ROBOT] = time, scans.robots
+    return rows
 
-    def sort(
-        self, scans: Scans, boxes: Floats, mean: Floats, margin: Floats, keeping: Bools, radio: Radio
-    ) -> tuple[Floats, Ints, Floats]:
-        """Observations, where each landmark's start, and a tally against estimates good to within `margin`.
 
-        A silence counts for a landmark if the sensor's disc touches its box.
-        """
-        by_x = np.argsort(scans.poses[:, 0], kind="stable")
-        by_landmark = np.argsort(scans.landmarks, kind="stable")
-        poses = scans.poses[by_x]
-        owners = np.argsort(by_x)[scans.owners[by_landmark]]
-        first = np.searchsorted(scans.landmarks[by_landmark], np.arange(len(mean) + 1))
-        reach = radio.reach + radio.fade
-        nearby = np.searchsorted(poses[:, 0], np.column_stack([boxes[:, 0] - reach, boxes[:, 2] + reach]))
-        values, robots = scans.values[by_landmark], scans.robots[by_x]
-        return _sort(
-            robots, poses, owners, values, first, nearby, boxes, mean, margin, keeping,
-            self._visits, self._mobile, self._spot, radio,
-        )  # fmt: skip
+def sort_scans(scans: Scans, listeners: Floats, estimates: Estimates, model: Model) -> Evidence:
+    by_x = np.argsort(listeners[:, X], kind="stable")
+    by_landmark = np.argsort(scans.landmarks, kind="stable")
+    listeners, boxes, farthest = listeners[by_x], estimates.boxes, model.edge.farthest
+    ordered = _Sorted(
+        listeners,
+        np.searchsorted(listeners[:, X], np.column_stack([boxes[:, 0] - farthest, boxes[:, 2] + farthest])),
+        np.searchsorted(scans.landmarks[by_landmark], np.arange(len(boxes) + 1)),
+        np.argsort(by_x)[scans.owners[by_landmark]],
+        scans.values[by_landmark],
+    )
+    rows, kinds, tally = _sort(ordered, estimates, model, farthest)
+    return Evidence(rows, kinds // 2, kinds % 2 == 1, tally)

@@ -1,4 +1,4 @@
-"""A static landmark's posterior on square cells that follow its mass."""
+"""A static landmark's posterior, on cells that follow its mass. They have a third axis if its height is in doubt."""
 
 import math
 
@@ -6,130 +6,144 @@ import numpy as np
 
 from aia_core.compiled import Floats, kernel
 from aia_core.estimation.cloud import normalise
-from aia_core.estimation.likelihood import COLUMNS, HEARD, RANGE, SECOND, Radio, X, Y, weigh
+from aia_core.estimation.likelihood import Cells, Model, weigh_detections, weigh_readings
+from aia_core.estimation.observations import FIRST, HEARD, SECOND, X, Y, Z
+from aia_core.estimation.prior import PRIOR_SIGMAS, Prior, log_prior
 
-PRIOR_SIGMAS = 5.5
-_KEPT = 13.0  # cells within this many nats of the best survive
-_WRONG_PRIOR = -20.0  # once a landmark is heard, no place is less likely than this, a priori
-_OUTAGE = -22.0  # nor can silence weigh more than this: the tag may have been off
-_ENOUGH = 22  # effective cells, before the last halving
+_KEPT, _LEAST_KEPT = 13.0, 8.0  # cells within this many nats of the best survive: as a rule, and always
+_OUTAGE = -22.0  # once a landmark is heard, silence cannot weigh more than this: the tag may have been off
+_ENOUGH = 22  # effective cells before the last halving; with a third axis, twice as many
 _MOST, _MOST_SEARCHING = 2000, 16_000
+_COARSE_READINGS = 200  # enough to judge cells that are wider than the noise
 
 
 @kernel
-def _log_prior(xs: Floats, ys: Floats, size: float, prior: Floats, floor: float) -> Floats:
-    xx, xy, yy = prior[2] + size * size / 12, prior[3], prior[4] + size * size / 12
-    determinant = xx * yy - xy * xy
-    result = np.empty(len(xs))
-    for i in range(len(xs)):
-        dx, dy = xs[i] - prior[0], ys[i] - prior[1]
-        result[i] = max(-0.5 * (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / determinant, floor)
-    return result
-
-
-@kernel
-def _total(heard: Floats, silent: Floats, floor: float) -> Floats:
-    total = np.empty(len(heard))
-    floor += silent.max()
+def _total(by_value: Floats, by_edge: Floats, edge_weight: float, heard: bool) -> Floats:
+    total = np.empty(len(by_value))
+    floor = edge_weight * by_edge.max() + (_OUTAGE if heard else -1e9)
     for i in range(len(total)):
-        total[i] = heard[i] + max(silent[i], floor)
+        total[i] = by_value[i] + max(edge_weight * by_edge[i], floor)
     return total
 
 
 @kernel
-def _cover(prior_box: Floats, rows: Floats, radio: Radio) -> Floats:
-    """A box round the prior and round wherever the shorter ranges, which are no outliers, put the landmark."""
-    box, total, count = prior_box.copy(), 0.0, 0
+def _cover(box: Floats, prior: Prior, rows: Floats, model: Model) -> Cells:
+    """Coarse cells over `box` and wherever the shorter readings, which are no outliers, put the landmark."""
+    sensor, radio = model.sensor, model.calibration
+    total, count, low, high = 0.0, 0, np.inf, -np.inf
     for row in range(len(rows)):
-        total += rows[row, HEARD] * math.hypot(rows[row, RANGE], rows[row, SECOND])
+        total += rows[row, HEARD] * sensor.implied_distance(rows[row, FIRST], rows[row, SECOND])
         count += rows[row, HEARD] > 0
     for row in range(len(rows)):
-        length = math.hypot(rows[row, RANGE], rows[row, SECOND])
+        length = sensor.implied_distance(rows[row, FIRST], rows[row, SECOND])
         if rows[row, HEARD] and length <= 1.001 * total / count:
-            around = length / radio.scale * (1 + 4 * radio.slope) + 6 * radio.floor * radio.noise_factor
-            around = min(around, 1.5 * radio.reach)
+            sigma = math.sqrt(radio.noise_factor**2 * sensor.noise_variance(length**2) + radio.pose_noise)
+            around = min((length + abs(radio.offset)) / radio.scale + 6 * sigma, 3 * radio.span)
             box[0], box[1] = min(box[0], rows[row, X] - around), min(box[1], rows[row, Y] - around)
             box[2], box[3] = max(box[2], rows[row, X] + around), max(box[3], rows[row, Y] + around)
-    return box
+            low, high = min(low, rows[row, Z] - around), max(high, rows[row, Z] + around)
+    size = max(box[2] - box[0], box[3] - box[1]) / 12
+    columns, lines = int((box[2] - box[0]) / size + 0.999), int((box[3] - box[1]) / size + 0.999)
+    layers, depth, middle = 1, 0.0, prior.height
+    if count and prior.height_sigma:
+        if math.isfinite(prior.height_sigma):
+            depth = min(size, prior.height_sigma)
+            layers = int(min(2 * PRIOR_SIGMAS * prior.height_sigma / depth + 1, 100))
+        else:
+            depth, layers, middle = size, 2 * int((high - low) / size / 2 + 1), (low + high) / 2
+            layers = min(layers, 100)
+    points = np.empty((3, columns * lines * layers))
+    for i in range(points.shape[1]):
+        points[0, i] = (box[0] + box[2]) / 2 + (i % columns - (columns - 1) / 2) * size
+        points[1, i] = (box[1] + box[3]) / 2 + (i // columns % lines - (lines - 1) / 2) * size
+        points[2, i] = middle + (i // (columns * lines) - (layers - 1) / 2) * depth
+    return Cells(points[0], points[1], points[2], size, depth)
+
+
+@kernel
+def _steepest(cells: Cells, count: int, rows: Floats) -> float:
+    """The greatest mean squared sine of the robots' elevation, as the first `count` cells see them."""
+    steepest = 0.0
+    for i in range(0, count, count // 200 + 1):
+        total, seen = 0.0, 0
+        for row in range(0, len(rows), len(rows) // 40 + 1):
+            rise = (abs(cells.zs[i] - rows[row, Z]) + cells.depth / 2) ** 2
+            total += rise / (rise + (cells.xs[i] - rows[row, X]) ** 2 + (cells.ys[i] - rows[row, Y]) ** 2)
+            seen += 1
+        steepest = max(steepest, total / seen)
+    return steepest
+
+
+@kernel
+def _halve(cells: Cells, count: int, vertically: bool) -> Cells:
+    size, depth, parts = cells.size / 2, cells.depth / 2 if vertically else cells.depth, 8 if vertically else 4
+    points = np.empty((3, parts * count))
+    for i in range(parts * count):
+        points[0, i] = cells.xs[i // parts] + (i % 2 - 0.5) * size
+        points[1, i] = cells.ys[i // parts] + (i // 2 % 2 - 0.5) * size
+        points[2, i] = cells.zs[i // parts] + (i // 4 % 2 - 0.5) * depth * vertically
+    return Cells(points[0], points[1], points[2], size, depth)
 
 
 @kernel
 def _descend(
-    box: Floats, prior: Floats, rows: Floats, radio: Radio, was_heard: bool
-) -> tuple[Floats, Floats, float, Floats, Floats]:
-    """Halve the cells that may hold the mass, from a coarse cover of `box`, until they resolve it."""
-    size = max(box[2] - box[0], box[3] - box[1]) / 12
-    columns, lines = int((box[2] - box[0]) / size + 0.999), int((box[3] - box[1]) / size + 0.999)
-    xs, ys = np.empty(columns * lines), np.empty(columns * lines)
-    for i in range(len(xs)):
-        xs[i] = (box[0] + box[2]) / 2 + (i % columns - (columns - 1) / 2) * size
-        ys[i] = (box[1] + box[3]) / 2 + (i // columns - (lines - 1) / 2) * size
-    last = False
+    box: Floats, prior: Prior, rows: Floats, model: Model, edge_weight: float, most_readings: int
+) -> tuple[Floats, Floats, Floats, float, float, Floats, Floats]:
+    """Halve the cells that may hold the mass until they resolve it."""
+    cells, readings = _cover(box, prior, rows, model), int(rows[:, HEARD].sum())
+    last, coarse = False, True
     while True:
-        heard = _log_prior(xs, ys, size, prior, _WRONG_PRIOR if was_heard else -1e9)
-        silent = np.zeros(len(xs))
-        shortfall = weigh(xs, ys, size, rows, radio, not last, heard, silent)
+        by_value, by_edge = log_prior(cells, prior, readings > 0), np.zeros(len(cells.xs))
+        stride = readings // (min(_COARSE_READINGS, most_readings) if coarse and not last else most_readings) + 1
+        shortfall = weigh_readings(by_value, cells, rows, model, stride)
+        if edge_weight:
+            weigh_detections(by_edge, cells, rows, model.edge, not last)
         if last:
-            return xs, ys, size, heard, silent
-        total = _total(heard, silent, _OUTAGE if was_heard else -1e9)
+            return cells.xs, cells.ys, cells.zs, cells.size, cells.depth, by_value, by_edge
+        total = _total(by_value, by_edge, edge_weight, readings > 0)
+        effective, allowance = 1 / (normalise(total)[0] ** 2).sum(), 2 if cells.depth else 1
         least, count = total.max() - _KEPT - shortfall - 1, 0
-        for i in range(len(xs)):
+        # Tempering flattens the tails. Where a few cells hold the mass, it is no ring, and a crowd of others can go.
+        while effective < _ENOUGH and least < total.max() - _LEAST_KEPT and (total > least).sum() > _MOST * allowance:
+            least += 1
+        for i in range(len(total)):
             if total[i] > least:
-                xs[count], ys[count] = xs[i], ys[i]
+                cells.xs[count], cells.ys[count], cells.zs[count] = cells.xs[i], cells.ys[i], cells.zs[i]
                 count += 1
-        if size > radio.reach / 2:
+        if cells.size > model.edge.reach / 2:
             last = count > _MOST_SEARCHING
         else:
-            last = count > _MOST or size < 1e-5 or 1 / (normalise(total)[0] ** 2).sum() > _ENOUGH + 4 * shortfall
-        size /= 2
-        finer_xs, finer_ys = np.empty(4 * count), np.empty(4 * count)
-        for i in range(4 * count):
-            finer_xs[i] = xs[i // 4] + (i % 2 - 0.5) * size
-            finer_ys[i] = ys[i // 4] + (i // 2 % 2 - 0.5) * size
-        xs, ys = finer_xs, finer_ys
+            resolved = effective > allowance * _ENOUGH + 4 * shortfall
+            if resolved and coarse and stride > max(readings // most_readings + 1, model.calibration.correlation):
+                # The readings left out will narrow it further, so judge the survivors again.
+                cells = Cells(cells.xs[:count], cells.ys[:count], cells.zs[:count], cells.size, cells.depth)
+                coarse = False
+                continue
+            last = count > _MOST * allowance or cells.size < 1e-5 or resolved
+        # A layer is halved once it blurs the readings more than the next cells' width will.
+        vertically = cells.depth > 0 and cells.depth**2 * _steepest(cells, count, rows) > cells.size**2 / 4
+        cells = _halve(cells, count, vertically)
 
 
 class Grid:
-    """Keeps every observation, so that the cells can be laid afresh without loss."""
+    """It is laid from all of a landmark's observations at once, and then takes in new ones under the same model."""
 
-    def __init__(self, mean: Floats, covariance: Floats) -> None:
-        self.prior = np.array([*mean, covariance[0, 0], covariance[0, 1], covariance[1, 1]])
-        extent = PRIOR_SIGMAS * np.sqrt(self.prior[[2, 4]])
-        self.prior_box = np.concatenate([mean - extent, mean + extent])
-        self._rows = np.empty((0, COLUMNS))
-        self._stored = self._weighed = 0
-        self.ranges = 0
-        self.xs = self.ys = self._heard = self._silent = np.empty(0)
-        self.size = 0.0
+    def __init__(self, prior: Prior, rows: Floats, model: Model, edge_weight: float, most_readings: int) -> None:
+        self.prior, self.model, self._weighed = prior, model, len(rows)
+        self.readings = int(rows[:, HEARD].sum())  # when it was laid
+        laid = _descend(prior.box, prior, rows, model, edge_weight, most_readings)
+        self.cells, (self._by_value, self._by_edge) = Cells(*laid[:5]), laid[5:]
 
-    @property
-    def rows(self) -> Floats:
-        return self._rows[: self._stored]
+    def catch_up(self, rows: Floats) -> None:
+        if len(rows) > self._weighed:
+            weigh_readings(self._by_value, self.cells, rows[self._weighed :], self.model, 1)
+            weigh_detections(self._by_edge, self.cells, rows[self._weighed :], self.model.edge, False)
+            self._weighed = len(rows)
 
-    def store(self, rows: Floats, ranges: int) -> None:
-        end = self._stored + len(rows)
-        if end > len(self._rows):
-            self._rows = np.concatenate([self.rows, np.empty((max(end, 64), COLUMNS))])
-        self._rows[self._stored : end] = rows
-        self._stored = end
-        self.ranges += ranges
-
-    def lay(self, radio: Radio) -> None:
-        """Start again from the prior, which also revives any place that was dropped too early."""
-        box = _cover(self.prior_box, self.rows, radio)
-        self.xs, self.ys, self.size, self._heard, self._silent = _descend(
-            box, self.prior, self.rows, radio, self.ranges > 0
-        )
-        self._weighed = self._stored
-
-    def catch_up(self, radio: Radio) -> None:
-        weigh(self.xs, self.ys, self.size, self.rows[self._weighed :], radio, False, self._heard, self._silent)
-        self._weighed = self._stored
-
-    def weights(self) -> tuple[Floats, float]:
+    def weights(self, edge_weight: float) -> tuple[Floats, float]:
         """Each cell's share of the posterior, and the share of the prior that silence has left."""
-        weights, log_sum = normalise(_total(self._heard, self._silent, _OUTAGE if self.ranges else -1e9))
-        if self.ranges:
+        weights, log_sum = normalise(_total(self._by_value, self._by_edge, edge_weight, self.readings > 0))
+        if self.readings:
             return weights, 0.0
-        spread = math.sqrt(self.prior[2] * self.prior[4] - self.prior[3] ** 2)
-        return weights, min(math.exp(log_sum) * self.size**2 / (2 * math.pi * spread), 1.0)
+        spread = math.sqrt(self.prior.xx * self.prior.yy - self.prior.xy**2)
+        return weights, min(math.exp(log_sum) * self.cells.size**2 / (2 * math.pi * spread), 1.0)

@@ -1,92 +1,106 @@
-"""How well each of many candidate positions explains a landmark's ranges and silences."""
+"""How well each of many candidate positions explains a landmark's readings and silences."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats, kernel, vector_kernel
-from aia_core.problem import Problem
+from aia_core.compiled import Floats, inner_kernel, kernel, vector_kernel
+from aia_core.estimation.observations import FIRST, HEADING, HEARD, SECOND, VX, VY, VZ, X, Y, Z
+from aia_core.sensing.calibration import Calibration, calibrated, outlier_chance
+from aia_core.sensing.edge import Edge, decay, detection, doubtful_detection, reach_information
+from aia_core.sensing.sensor import Offset, Sensor
 
-# Columns of a table of observations. HEARD is 0 where a robot listened and heard nothing.
-X, Y, RANGE, SECOND, HEARD, ROBOT = range(6)
-COLUMNS = 6
-LONG_OUTLIERS = 0.9  # reflections lengthen a range; the other outliers fall anywhere
+NORMAL_PEAK = 0.3989423
 _BATCH = 12  # factors multiplied between logarithms; few enough never to underflow
+_EDGE_WIDTHS = 4.0  # beyond which the edge makes no difference
 
 
-class Radio(NamedTuple):
-    """The stated sensor model, and what has been learnt of the real one."""
+class Model(NamedTuple):
+    """The stated sensor, and what is believed of the real one."""
 
-    reach: float  # along the ground
-    span: float  # by how much an outlier can be off
-    slope: float
-    floor: float
-    altitude: float
-    linear: bool
-    fade: float
-    scale: float = 1.0
-    scale_variance: float = 0.002
-    bias_variance: float = 0.0  # of a constant error in one landmark's ranges
-    noise_factor: float = 1.0
-    correlation: float = 1.0  # ranges that are worth one independent range
-    outliers: float = 0.05
-    detour: float = 1.0  # the share of `span` by which reflections lengthen a range
-    dropout: float = 0.1
-    overreach: float = 1e-3  # chance of hearing a landmark that is out of range
+    sensor: Sensor
+    calibration: Calibration
+    edge: Edge
 
-    @classmethod
-    def stated(cls, problem: Problem) -> "Radio":
-        sensor, fade = problem.sensor, problem.settings.estimator.range_fade
-        radio = cls(problem.reach, sensor.range, sensor.slope, sensor.floor, sensor.altitude, sensor.linear, fade)
-        return radio._replace(scale_variance=0.0) if sensor.linear else radio
+
+class Cells(NamedTuple):
+    """Candidate positions: the centres of boxes `size` across and `depth` high. Particles have neither."""
+
+    xs: Floats
+    ys: Floats
+    zs: Floats
+    size: float
+    depth: float
+
+
+@inner_kernel
+def position(rows: Floats, row: int, lag: float) -> Offset:
+    """Where the robot was when it really took the observation."""
+    return rows[row, X] - lag * rows[row, VX], rows[row, Y] - lag * rows[row, VY], rows[row, Z] - lag * rows[row, VZ]
+
+
+@inner_kernel
+def misfit(
+    rows: Floats, row: int, point: Offset, offset: float, sensor: Sensor, calibration: Calibration
+) -> tuple[float, float]:
+    """A reading's innovation for a landmark at `point` (the larger, if it has two), and the sigma of its noise."""
+    x, y, z = position(rows, row, calibration.lag)
+    dx, dy, dz = point[0] - x, point[1] - y, point[2] - z
+    worst, variance = 0.0, calibration.noise_factor**2 * sensor.noise_variance(dx * dx + dy * dy + dz * dz)
+    steepest = 0.0
+    for component in range(sensor.component_count()):
+        prediction = sensor.predict((dx, dy, dz), rows[row, HEADING], component)
+        miss = sensor.innovation(rows[row, FIRST + component], calibrated(prediction, calibration.scale, offset))
+        worst = miss if abs(miss) > abs(worst) else worst
+        steepest = max(steepest, prediction[1] ** 2 + prediction[2] ** 2 + prediction[3] ** 2)
+    return worst, math.sqrt(variance + (calibration.pose_variance + calibration.pose_noise) * steepest)
+
+
+@kernel
+def misfits(rows: Floats, point: Offset, sensor: Sensor, calibration: Calibration) -> Floats:
+    """Each reading's innovation, in sigmas."""
+    scores = np.empty(len(rows))
+    for row in range(len(rows)):
+        miss, sigma = misfit(rows, row, point, calibration.offset, sensor, calibration)
+        scores[row] = miss / sigma
+    return scores
 
 
 @vector_kernel
-def _decay(x: float) -> float:
-    """exp(-x) for x >= 0, to five digits where it matters. The library's exp does not vectorise."""
-    t = min(x, 50.0) / 64
-    p = 1 - t * (1 - t * (1 / 2 - t * (1 / 6 - t * (1 / 24 - t * (1 / 120 - t / 720)))))
-    p *= p
-    p *= p
-    p *= p
-    p *= p
-    p *= p
-    return p * p
-
-
-@vector_kernel
-def _times_edge(
-    product: Floats, xs: Floats, ys: Floats, x: float, y: float, edge: float, width: float, inner: float, outer: float
-) -> None:
-    steepness = 1 / width
-    for i in range(len(xs)):
-        inside = min(max(0.5 + (edge - math.sqrt((xs[i] - x) ** 2 + (ys[i] - y) ** 2)) * steepness, 0.0), 1.0)
-        product[i] *= outer + (inner - outer) * inside
-
-
-@vector_kernel
-def _times_reading(
-    product: Floats, xs: Floats, ys: Floats, x: float, y: float, first: float, second: float, blur: float, radio: Radio
-) -> None:
-    floor, slope = (radio.noise_factor * radio.floor) ** 2, (radio.noise_factor * radio.slope) ** 2
-    height, scale, good = radio.altitude**2, radio.scale, 1 - radio.outliers
-    if radio.linear:
-        stray = radio.outliers / (math.pi * radio.span**2)
+def _times_edge(product: Floats, cells: Cells, place: Offset, edge: Edge, inner: float, outer: float) -> None:
+    """Multiply by `inner` within reach and `outer` beyond. The doubt, if any, is the edge's whole width."""
+    xs, ys, zs, (x, y, z) = cells.xs, cells.ys, cells.zs, place
+    if edge.doubt:
         for i in range(len(xs)):
-            dx, dy = xs[i] - x, ys[i] - y
-            precision = 1 / (max(floor, slope * (dx * dx + dy * dy + height)) + blur)
-            miss = (first - dx) ** 2 + (second - dy) ** 2
-            product[i] *= good / (2 * math.pi) * precision * _decay(0.5 * miss * precision) + stray
-        return
-    long = LONG_OUTLIERS * radio.outliers / (radio.detour * radio.span)
-    stray = (1 - LONG_OUTLIERS) * radio.outliers / radio.span
+            distance = math.sqrt((xs[i] - x) ** 2 + (ys[i] - y) ** 2 + (zs[i] - z) ** 2)
+            product[i] *= outer + (inner - outer) * doubtful_detection(distance, edge.reach, edge.doubt)
+    else:
+        for i in range(len(xs)):
+            distance = math.sqrt((xs[i] - x) ** 2 + (ys[i] - y) ** 2 + (zs[i] - z) ** 2)
+            product[i] *= outer + (inner - outer) * detection(distance, edge.reach, edge.fade)
+
+
+@vector_kernel
+def _times_reading(product: Floats, cells: Cells, rows: Floats, row: int, sensor: Sensor, radio: Calibration) -> None:
+    xs, ys, zs, (x, y, z) = cells.xs, cells.ys, cells.zs, position(rows, row, radio.lag)
+    heading, first, second = rows[row, HEADING], rows[row, FIRST], rows[row, SECOND]
+    across, up = cells.size**2 / 12 + radio.pose_noise, cells.depth**2 / 12 + radio.pose_noise
+    factor = radio.noise_factor**2
     for i in range(len(xs)):
-        squared = (xs[i] - x) ** 2 + (ys[i] - y) ** 2 + height
-        sharpness = 1 / math.sqrt(max(floor, slope * squared) + blur)
-        z = (first - scale * math.sqrt(squared)) * sharpness
-        lengthened = min(max(0.5 + 0.35 * z, 0.0), 1.0)
-        product[i] *= good * 0.3989423 * sharpness * _decay(0.5 * z * z) + long * lengthened + stray
+        dx, dy, dz = xs[i] - x, ys[i] - y, zs[i] - z
+        squared = dx * dx + dy * dy + dz * dz
+        noise, outliers = factor * sensor.noise_variance(squared), outlier_chance(radio, math.sqrt(squared + 1e-18))
+        peak, squares, score = 1 - outliers, 0.0, 0.0
+        for component in range(sensor.component_count()):
+            prediction = sensor.predict((dx, dy, dz), heading, component)
+            blur = across * (prediction[1] ** 2 + prediction[2] ** 2) + up * prediction[3] ** 2
+            sharpness = 1 / math.sqrt(noise + blur)
+            expected = calibrated(prediction, radio.scale, radio.offset)
+            score = sensor.innovation(second if component else first, expected) * sharpness
+            peak, squares = peak * NORMAL_PEAK * sharpness, squares + score * score
+        stray = outliers * sensor.outlier_density(score, radio.span, radio.detour)
+        product[i] *= peak * decay(0.5 * squares) + stray
 
 
 @kernel
@@ -97,40 +111,72 @@ def _take_logs(total: Floats, product: Floats, power: float) -> None:
 
 
 @kernel
-def weigh(
-    xs: Floats, ys: Floats, size: float, rows: Floats, radio: Radio, lenient: bool, heard: Floats, silent: Floats
-) -> float:
-    """Add the log likelihood of `rows` for square cells of side `size`: ranges to `heard`, silences to `silent`.
+def weigh_readings(total: Floats, cells: Cells, rows: Floats, model: Model, stride: int) -> float:
+    """Add the log likelihood of every `stride`th reading's value to `total`.
 
-    `lenient` passes a cell if any part of it is on the right side of the sensor's edge. Returns how far
-    the best cell may fall short, in log likelihood, for being judged at its centre.
+    Returns how far the best cell may fall short, in log likelihood, for being judged at its centre.
     """
-    left, right, low, high = xs.min(), xs.max(), ys.min(), ys.max()
-    width = max(size, 2 * radio.fade, 1e-9)
-    shift = 1.21 * size if lenient else 0.0
-    blur = size * size / 12
-    heard_product, silent_product = np.ones(len(xs)), np.ones(len(xs))
-    heard_count = silent_count = 0
-    shortfall = 0.0
+    sensor, radio = model.sensor, model.calibration
+    power = min(stride / radio.correlation, 1.0)
+    product, seen, count, shortfall = np.ones(len(total)), 0, 0, 0.0
     for row in range(len(rows)):
-        x, y = rows[row, X], rows[row, Y]
-        if rows[row, HEARD]:
-            if math.hypot(max(x - left, right - x), max(y - low, high - y)) > radio.reach + shift - width / 2:
-                _times_edge(heard_product, xs, ys, x, y, radio.reach + shift, width, 1.0, radio.overreach)
-            first, second = rows[row, RANGE], rows[row, SECOND]
-            _times_reading(heard_product, xs, ys, x, y, first, second, blur, radio)
-            sigma = radio.noise_factor * max(radio.floor, radio.slope * math.hypot(first, second))
-            shortfall += 3 * blur / (sigma * sigma + blur)
-            heard_count += 1
-            if heard_count % _BATCH == 0:
-                _take_logs(heard, heard_product, 1 / radio.correlation)
-        elif math.hypot(max(left - x, x - right, 0.0), max(low - y, y - high, 0.0)) < radio.reach - shift + width / 2:
-            _times_edge(silent_product, xs, ys, x, y, radio.reach - shift, width, radio.dropout, 1.0)
-            silent_count += 1
-            if silent_count % (4 * _BATCH) == 0:
-                _take_logs(silent, silent_product, 1.0)
-    if heard_count % _BATCH:
-        _take_logs(heard, heard_product, 1 / radio.correlation)
-    if silent_count % (4 * _BATCH):
-        _take_logs(silent, silent_product, 1.0)
-    return shortfall / radio.correlation
+        seen += rows[row, HEARD] > 0
+        # Robots take turns in the table, so a plain stride might only ever pick one of them.
+        if rows[row, HEARD] and (seen * 0.6180339887) % 1 * stride < 1:
+            _times_reading(product, cells, rows, row, sensor, radio)
+            distance = max(sensor.implied_distance(rows[row, FIRST], rows[row, SECOND]), 1e-6)
+            _, gx, gy, _, _ = sensor.predict((distance, 0.0, 0.0), 0.0, 0)
+            blur = cells.size**2 / 12 * (gx * gx + gy * gy)
+            noise = radio.noise_factor**2 * sensor.noise_variance(distance**2) + radio.pose_noise * (gx * gx + gy * gy)
+            shortfall += 3 * blur / (noise + blur)
+            count += 1
+            if count % _BATCH == 0:
+                _take_logs(total, product, power)
+    if count % _BATCH:
+        _take_logs(total, product, power)
+    return shortfall * power
+
+
+@kernel
+def weigh_detections(total: Floats, cells: Cells, rows: Floats, edge: Edge, lenient: bool) -> None:
+    """Add the log likelihood of hearing the landmark, or not, to `total`.
+
+    `lenient` passes a cell if any part of it is on the right side of the edge.
+    """
+    low, high = (cells.xs.min(), cells.ys.min(), cells.zs.min()), (cells.xs.max(), cells.ys.max(), cells.zs.max())
+    fade = max(cells.size / 2, edge.fade)
+    width = math.sqrt(fade**2 / 3 + edge.doubt**2) if edge.doubt else 0.0
+    if lenient and edge.doubt < cells.size:  # the ramp is quicker, and such cells cannot tell it from the curve
+        fade, width = fade + 3 * edge.doubt, 0.0
+    band = _EDGE_WIDTHS * width if width else fade
+    slack = max(1.21 * max(cells.size, cells.depth) - 2 * width, 0.0) if lenient else 0.0
+    product, count = np.ones(len(total)), 0
+    for row in range(len(rows)):
+        nearest = farthest = 0.0
+        for axis in range(3):
+            nearest += max(low[axis] - rows[row, axis], rows[row, axis] - high[axis], 0.0) ** 2
+            farthest += max(rows[row, axis] - low[axis], high[axis] - rows[row, axis]) ** 2
+        heard = rows[row, HEARD] > 0
+        reach = edge.reach + (slack if heard else -slack)
+        if (math.sqrt(farthest) > reach - band) if heard else (math.sqrt(nearest) < reach + band):
+            inner, outer = (1.0, edge.overreach) if heard else (edge.dropout, 1.0)
+            place = rows[row, X], rows[row, Y], rows[row, Z]
+            _times_edge(product, cells, place, Edge(reach, fade, width, 0.0, 0.0), inner, outer)
+            count += 1
+            if count % (4 * _BATCH) == 0:
+                _take_logs(total, product, 1.0)
+    if count % (4 * _BATCH):
+        _take_logs(total, product, 1.0)
+
+
+@kernel
+def edge_information(rows: Floats, point: Offset, reach: float, width: float) -> float:
+    """What the observations would say of the point if the reach were known, along the way a wrong one pushes it."""
+    total, along_x, along_y = 1e-300, 0.0, 0.0
+    for row in range(len(rows)):
+        dx, dy, dz = point[0] - rows[row, X], point[1] - rows[row, Y], point[2] - rows[row, Z]
+        distance = math.sqrt(dx * dx + dy * dy + dz * dz + 1e-18)
+        information = reach_information(distance, reach, width)
+        total += information
+        along_x, along_y = along_x + information * dx / distance, along_y + information * dy / distance
+    return (along_x**2 + along_y**2) / total

@@ -7,8 +7,9 @@ import numpy as np
 
 from aia_core.compiled import Floats
 from aia_core.estimation.bayes import Bayes
+from aia_core.estimation.calibrator import Calibrator
 from aia_core.estimation.ekf import Ekf
-from aia_core.estimation.likelihood import Radio
+from aia_core.estimation.verdicts import localised
 from aia_core.messages import Belief, Scans, Status
 from aia_core.problem import Priors, Problem
 
@@ -25,9 +26,11 @@ class LocalBelief:
         own.priors = Priors(
             tuple(priors.ids[i] for i in targets), belief.mean[rows], belief.covariance[rows],
             priors.mobile[rows], priors.transition[rows], priors.input[rows], priors.noise[rows],
+            belief.findings.heights[rows],
         )  # fmt: skip
-        radio = Radio.stated(problem)._replace(scale_variance=0.0, outliers=0.03)
-        self._filter = Bayes(own, radio, searching=False) if problem.settings.estimator.method == "bayes" else Ekf(own)
+        calibrator = Calibrator(problem)
+        calibrator.adopt(belief.findings.calibration, belief.findings.offsets[rows, 0])
+        self._filter = Bayes(own, calibrator) if problem.settings.estimator.method == "bayes" else Ekf(own)
         self._filter.focus = belief.focus[rows]
         self._filter.ambiguous = belief.ambiguous[rows]
 
@@ -43,7 +46,7 @@ class LocalBelief:
             whole[self._targets] = own
             return whole
 
-        done = estimate.localised
+        done = localised(estimate)
         return replace(
             sent,
             step=scan.step,

@@ -1,9 +1,7 @@
 """The Kalman covariance map on a planar covariance held as (xx, xy, yy)."""
 
-import math
-
-from aia_core.compiled import Floats, kernel
-from aia_core.problem import SensorModel
+from aia_core.compiled import kernel
+from aia_core.sensing.sensor import Offset, Sensor, Spread
 
 
 @kernel
@@ -15,46 +13,31 @@ def observe(xx: float, xy: float, yy: float, hx: float, hy: float, noise: float)
 
 
 @kernel
-def riccati(
-    sensor: SensorModel, xx: float, xy: float, yy: float, dx: float, dy: float, cautious: bool
-) -> tuple[float, float, float]:
-    """The covariance after sensing a landmark whose estimate lies at (dx, dy) from the robot.
+def riccati(sensor: Sensor, spread: Spread, offset: Offset, heading: float, cautious: bool) -> Spread:
+    """The covariance after sensing a landmark whose estimate lies at `offset` from the robot.
 
-    `cautious` averages the noise and the bend of the range circle over the covariance. Without it, a
-    robot on top of its estimate expects a perfect range, which is how the EKF fools itself.
+    `cautious` averages the noise and the model's curvature over the covariance. Without it, a robot on top of
+    its estimate expects a perfect range, which is how the EKF fools itself.
     """
-    squared = dx * dx + dy * dy + sensor.altitude**2
+    xx, xy, yy = spread
+    squared = offset[0] ** 2 + offset[1] ** 2 + offset[2] ** 2
     if squared > sensor.range**2:
-        return xx, xy, yy
-    spread = xx + yy if cautious else 0.0
-    noise = max(sensor.floor**2, sensor.slope**2 * (squared + spread))
-    if sensor.linear:
-        xx, xy, yy = observe(xx, xy, yy, 1.0, 0.0, noise)
-        return observe(xx, xy, yy, 0.0, 1.0, noise)
-    squared = max(squared, 1e-18)
+        return spread
+    noise = sensor.noise_variance(squared)
     if cautious:
-        across = (xx * dy * dy - 2 * xy * dx * dy + yy * dx * dx) / squared
-        noise += across * across / (2 * squared)
-    distance = math.sqrt(squared)
-    return observe(xx, xy, yy, dx / distance, dy / distance, noise)
+        noise = sensor.noise_variance(squared + xx + yy) + sensor.curvature_variance(offset, spread)
+    for component in range(sensor.component_count()):
+        _, hx, hy, _, _ = sensor.predict(offset, heading, component)
+        xx, xy, yy = observe(xx, xy, yy, hx, hy, noise)
+    return xx, xy, yy
 
 
 @kernel
-def drift(
-    xx: float, xy: float, yy: float, a: float, b: float, c: float, d: float, noise: float
-) -> tuple[float, float, float]:
-    """A P A' + noise^2 I, for A = [[a, b], [c, d]]."""
+def drift(spread: Spread, transition: tuple[float, float, float, float], noise: float) -> Spread:
+    """A P A' + noise^2 I, for A given row by row."""
+    (xx, xy, yy), (a, b, c, d) = spread, transition
     return (
         a * a * xx + 2 * a * b * xy + b * b * yy + noise * noise,
         a * c * xx + (a * d + b * c) * xy + b * d * yy,
         c * c * xx + 2 * c * d * xy + d * d * yy + noise * noise,
     )
-
-
-def determinants(covariance: Floats) -> Floats:
-    return covariance[..., 0, 0] * covariance[..., 1, 1] - covariance[..., 0, 1] ** 2
-
-
-def major_sigmas(covariance: Floats) -> Floats:
-    xx, xy, yy = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
-    return ((xx + yy) / 2 + (((xx - yy) / 2) ** 2 + xy**2) ** 0.5) ** 0.5

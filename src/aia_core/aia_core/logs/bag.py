@@ -53,10 +53,10 @@ def _raw_messages(path: Path) -> Iterator[tuple[str, str, bytes]]:
         raise InputError(f"{path}: cannot be read as a ROS 2 bag: {cause}") from None
 
 
-def _planar(pose: Any) -> tuple[float, float, float]:
+def _pose(pose: Any) -> tuple[float, float, float, float]:
     q = pose.orientation
     heading = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y * q.y + q.z * q.z))
-    return pose.position.x, pose.position.y, heading
+    return pose.position.x, pose.position.y, pose.position.z, heading
 
 
 def read_bag(path: Path) -> Log:
@@ -74,10 +74,10 @@ def read_bag(path: Path) -> Log:
             continue
         time = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
         if kind == RANGE:
-            pose = math.nan, math.nan, math.nan
+            pose = math.nan, math.nan, math.nan, math.nan
             heard = [(message.landmark_id, message.range)] if message.landmark_id else []
         else:
-            pose, heard = _planar(message.pose if kind == SCAN else message.pose.pose), []
+            pose, heard = _pose(message.pose if kind == SCAN else message.pose.pose), []
             poses.append((time, *pose))
             posed.append(robot)
         if kind == SCAN:
@@ -86,7 +86,7 @@ def read_bag(path: Path) -> Log:
             else:
                 counts["malformed_messages"] += 1
         for name, value in heard:
-            ranges.append((time, value, pose[0], pose[1]))
+            ranges.append((time, value, *pose))
             ranging.append(robot)
             landmarks.append(name)
     if not ranges:

@@ -56,7 +56,7 @@ def _sorted_distinct(rows: Ints, *keys: np.ndarray) -> Ints:
     return rows[fresh]
 
 
-def _tracks(poses: Poses, counts: dict[str, int]) -> dict[str, Track]:
+def _tracks(poses: Poses, altitude: float, counts: dict[str, int]) -> dict[str, Track]:
     whole = _given(poses.robot) & (np.abs(poses.time) < 1e30) & (np.abs(poses.values[:, :2]) <= limits.METRES).all(1)
     rows = np.flatnonzero(whole)
     if not len(rows):
@@ -70,17 +70,27 @@ def _tracks(poses: Poses, counts: dict[str, int]) -> dict[str, Track]:
     counts["poses_out_of_order"] = _backward_steps(poses.time[rows], robot[rows])
     counts["poses_repeated"] = len(rows) - len(distinct)
     parts = np.split(distinct, np.flatnonzero(np.diff(robot[distinct])) + 1)
-    return {name: Track(poses.time[part], poses.values[part]) for name, part in zip(names, parts, strict=True)}
+    tracks, counts["poses_without_a_height"] = {}, 0
+    for name, part in zip(names, parts, strict=True):
+        time, values = poses.time[part], poses.values[part]
+        given = np.abs(values[:, 2]) <= limits.METRES
+        given &= values[given, 2].any()  # a planar robot reports 0 throughout, wherever its antenna is
+        values[:, 2] = np.interp(time, time[given], values[given, 2]) if given.any() else altitude
+        counts["poses_without_a_height"] += int((~given).sum()) if given.any() else 0
+        tracks[name] = Track(time, values)
+    return tracks
 
 
 def _origins(ranges: Ranges, rows: Ints, robot: Ints, tracks: list[Track]) -> Floats:
     """For every range, where it was taken; NaN if that is not known."""
     origin = np.where(np.abs(ranges.origin) <= limits.METRES, ranges.origin, np.nan)
+    origin[origin[:, 2] == 0, 2] = np.nan  # the track knows whether that is a height
     rows = rows[np.isnan(origin[rows]).any(1)]
     rows = rows[np.argsort(robot[rows], kind="stable")]
     for part in np.split(rows, np.flatnonzero(np.diff(robot[rows])) + 1) if len(rows) else ():
         poses, known = tracks[robot[part[0]]].at(ranges.time[part])
-        origin[part[known]] = poses[known, :2]
+        part = part[known]
+        origin[part] = np.where(np.isnan(origin[part]), poses[known], origin[part])
     return origin
 
 
@@ -100,12 +110,15 @@ def _why_none(ranges: Ranges, tracks: dict[str, Track], landmarks: Sequence[str]
             f"none has a pose near its time; the ranges run from {np.nanmin(ranges.time):.12g} to "
             f"{np.nanmax(ranges.time):.12g} s and the poses from {first:.12g} to {last:.12g} s"
         )
-    return "they are negative" if cause == "ranges_negative" else "no row has a time, a robot, a landmark and a range"
+    if cause in ("ranges_negative", "ranges_zero"):
+        return "they are negative" if cause == "ranges_negative" else "they are all zero, which means no reply"
+    return "no row has a time, a robot, a landmark and a range"
 
 
-def clean(log: Log, landmarks: Sequence[str]) -> CleanLog:
+def clean(log: Log, landmarks: Sequence[str], altitude: float = 0.0) -> CleanLog:
+    """A robot whose poses have no z is at `altitude`."""
     ranges, counts = log.ranges, dict(log.counts)
-    tracks = _tracks(log.poses, counts)
+    tracks = _tracks(log.poses, altitude, counts)
     robot, landmark = _indices(ranges.robot, list(tracks)), _indices(ranges.landmark, landmarks)
     rows = np.arange(len(ranges.time))
 
@@ -118,6 +131,7 @@ def clean(log: Log, landmarks: Sequence[str]) -> CleanLog:
     numbers = (np.abs(ranges.time) < 1e30) & (np.abs(ranges.values) <= limits.METRES)
     rows = keep(numbers & _given(ranges.robot) & _given(ranges.landmark), "ranges_incomplete")
     rows = keep(ranges.values >= 0, "ranges_negative")
+    rows = keep(ranges.values != 0, "ranges_zero")  # how many radios say that nothing answered
     rows = keep(landmark >= 0, "ranges_of_unknown_landmarks")
     rows = keep(robot >= 0, "ranges_of_unknown_robots")
     origin = _origins(ranges, rows, robot, list(tracks.values()))

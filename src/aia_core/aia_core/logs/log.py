@@ -10,7 +10,7 @@ class Poses:
     source: str  # for messages
     time: Floats
     robot: list[str]
-    values: Floats  # x, y, heading; NaN where a cell is empty
+    values: Floats  # x, y, z, heading; NaN where a cell is empty
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Ranges:
     robot: list[str]
     landmark: list[str]
     values: Floats
-    origin: Floats  # x, y of the robot where the row itself says; NaN otherwise
+    origin: Floats  # the robot's pose where the row itself says; NaN otherwise
 
 
 @dataclass(frozen=True)

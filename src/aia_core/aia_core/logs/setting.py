@@ -18,7 +18,7 @@ def check_scenario(scenario: Scenario, source: str) -> None:
         raise InputError(f"{source}: sensor.type: only a range sensor's log can be estimated")
     if scenario.estimator.method != "bayes":
         raise InputError(f"{source}: estimator.method: a log needs bayes; pass --set estimator.method=bayes")
-    priors = Priors.of(scenario.landmarks.items or [])
+    priors = Priors.of(scenario.landmarks)
     for i in np.flatnonzero(priors.mobile):
         raise InputError(f"{source}: landmarks: '{priors.ids[i]}' has a motion, but a log's landmarks must stand still")
 

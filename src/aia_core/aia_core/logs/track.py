@@ -1,21 +1,31 @@
 """Where one robot was at any time."""
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 
 from aia_core.compiled import Bools, Floats
 
 _GAP_INTERVALS, _LEAST_GAP = 5, 2.0  # poses further apart than both, in usual intervals and seconds, leave a gap
+_HALF_BASE = 0.25  # seconds either side over which a velocity is taken; shorter would be mostly jitter
 _NEAR = 0.1  # seconds for which a pose holds at the edge of a gap or of the track
 
 
 class Track:
     def __init__(self, time: Floats, poses: Floats) -> None:
-        """`time` must rise strictly. A NaN heading is taken from the direction of travel."""
+        """`time` must rise strictly, and poses are x, y, z, heading. A NaN heading is the direction of travel."""
         self.time, self._poses = time, poses.copy()
         moves = np.diff(poses[:, :2], axis=0, append=poses[-1:, :2])
-        self._poses[:, 2] = np.where(np.isfinite(poses[:, 2]), poses[:, 2], np.arctan2(moves[:, 1], moves[:, 0]))
+        self._poses[:, 3] = np.where(np.isfinite(poses[:, 3]), poses[:, 3], np.arctan2(moves[:, 1], moves[:, 0]))
         usual = np.quantile(np.diff(time), 0.5, method="lower") if len(time) > 1 else 0.0
         self._longest = max(_GAP_INTERVALS * float(usual), _LEAST_GAP)
+        self._curve = CubicHermiteSpline(time, poses[:, :3], self._slopes()) if len(time) > 1 else None
+
+    def _slopes(self) -> Floats:
+        """Catmull-Rom, since straight legs between sparse poses cut every corner. No slope reaches across a gap."""
+        rows, joined = np.arange(len(self.time)), np.diff(self.time) <= self._longest
+        before, after = rows - np.r_[False, joined], rows + np.r_[joined, False]
+        span = np.maximum(self.time[after] - self.time[before], _HALF_BASE / 100)
+        return np.asarray((self._poses[after, :3] - self._poses[before, :3]) / span[:, None])
 
     def at(self, times: Floats) -> tuple[Floats, Bools]:
         """Poses, and whether each is known. Where it is not, the pose is the nearest in time."""
@@ -25,6 +35,12 @@ class Track:
         nearest = np.where(np.abs(since) < np.abs(until), before, after)
         between = (since >= 0) & (until >= 0) & (since + until <= self._longest)
         poses = self._poses[nearest]
-        for axis in (0, 1):
-            poses[between, axis] = np.interp(times[between], self.time, self._poses[:, axis])
+        if self._curve is not None:
+            poses[between, :3] = self._curve(times[between])
         return poses, between | (np.abs(times - self.time[nearest]) <= _NEAR)
+
+    def velocities(self, times: Floats) -> Floats:
+        """Zero in a gap."""
+        early, late = ((times + shift).clip(self.time[0], self.time[-1]) for shift in (-_HALF_BASE, _HALF_BASE))
+        (before, was_known), (after, is_known) = self.at(early), self.at(late)
+        return np.asarray((after - before)[:, :3] * (was_known & is_known)[:, None] / (late - early + 1e-12)[:, None])

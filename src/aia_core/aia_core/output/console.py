@@ -7,11 +7,10 @@ import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from aia_core.ellipses import CHI2_95, determinants, major_sigmas
 from aia_core.messages import Status
-from aia_core.output.folder import AMBIGUOUS
 from aia_core.output.record import Record
 from aia_core.output.summary import Summary
-from aia_core.scenario.schema import CHI2_95
 
 
 def progress_bar(unit: str) -> Progress:
@@ -24,16 +23,46 @@ def _some(record: Record, chosen: np.ndarray) -> str:
     return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
 
 
-def _why_open(record: Record) -> dict[str, str]:
+def _reasons(record: Record) -> list[tuple[str, str]]:
+    reasons = np.array([record.reason(i) for i in range(len(record.landmarks))], object)
+    return [("why", f"{_some(record, reasons == reason)}: {reason}") for reason in dict.fromkeys(reasons) if reason]
+
+
+def _shortfall(record: Record) -> dict[str, str]:
     """A log ends when it ends, so say how far it got."""
-    last, lines = record.frames[-1], {}
+    last, goal, lines = record.frames[-1], record.scenario.landmarks, {}
     heard = np.bincount(record.readings.landmark, minlength=len(record.landmarks)) > 0
     if not heard.all():
         lines["never heard"] = _some(record, ~heard)
-    if (wide := heard & ~record.ambiguous & (last.status == Status.OPEN)).any():
-        determinants = np.linalg.det(last.covariance[wide]).max(), record.scenario.landmarks.determinant
-        reached, asked = np.sqrt(CHI2_95 * np.sqrt(determinants))
-        lines["too wide"] = f"{_some(record, wide)}: known to {reached:.3g} m, but landmarks.accuracy is {asked:.3g} m"
+    if (wide := heard & ~record.ambiguous & ~goal.is_met_by(last.covariance)).any():
+        sigmas = major_sigmas(last.covariance) if goal.within else determinants(last.covariance) ** 0.25
+        reached, asked = CHI2_95**0.5 * sigmas[wide].max(), CHI2_95**0.5 * goal.determinant**0.25
+        key = "within" if goal.within else "accuracy"
+        lines["too wide"] = f"{_some(record, wide)}: known to {reached:.3g} m, but landmarks.{key} is {asked:.3g} m"
+    return lines
+
+
+def _radio(record: Record) -> dict[str, str]:
+    """What was learnt, where it differs from what was stated."""
+    learnt, lines = record.calibration, {}
+    if learnt and (record.from_log or learnt["scale"] != 1 or learnt["noise_factor"] != 1):
+        lines["radio"] = (
+            f"scale {learnt['scale']:.4f} +- {learnt['scale_sigma']:.4f}, "
+            f"{learnt['noise_factor']:.2f} times the stated noise, "
+            f"{learnt['outliers']:.1%} outliers, {learnt['correlation']:.1f} ranges count as one"
+        )
+    if learnt and (record.from_log or abs(learnt["offset"]) > learnt["offset_sigma"]):
+        lines["offset"] = (
+            f"{learnt['offset']:.3f} +- {learnt['offset_sigma']:.3f} m, "
+            f"varying by {learnt['offset_spread']:.3f} m between landmarks"
+        )
+    if learnt.get("lag"):
+        lines["clock lag"] = f"{learnt['lag']:.3f} +- {learnt['lag_sigma']:.3f} s: the ranges' clock less the poses'"
+    if learnt.get("reach_sigma"):
+        lines["reach"] = (
+            f"{learnt['reach']:.3g} +- {learnt['reach_sigma']:.2g} m (stated {record.scenario.sensor.range:g}), "
+            f"fade {learnt['fade']:.0%}, spread {learnt['reach_spread']:.0%}, {learnt['dropout']:.0%} lost within it"
+        )
     return lines
 
 
@@ -55,20 +84,13 @@ def summary_text(record: Record, folder: Path) -> str:
     for kind in (Status.OPEN, Status.UNREACHABLE, Status.NOT_FOUND):
         if (status == kind).any():
             lines[kind.name.lower().replace("_", " ")] = _some(record, status == kind)
-    if (undecided := record.ambiguous & (status != Status.LOCALISED)).any():
-        lines["ambiguous"] = f"{_some(record, undecided)}: {AMBIGUOUS}"
     if record.from_log:
-        lines |= _why_open(record)
+        lines |= _shortfall(record)
+    rows, lines = [*lines.items(), *_reasons(record)], {}
     if summary.rmse is not None and summary.inside_95 is not None:
         lines["true error"] = f"{summary.rmse:.3f} m RMS"
         share = summary.inside_95 / summary.localised
         lines["inside 95 %"] = f"{summary.inside_95} of {summary.localised} ellipses hold the truth ({share:.0%})"
-    learnt = record.calibration
-    if learnt and (record.from_log or learnt["scale"] != 1 or learnt["noise_factor"] != 1):
-        lines["radio"] = (
-            f"scale {learnt['scale']:.4f} +- {learnt['scale_sigma']:.4f}, "
-            f"{learnt['noise_factor']:.2f} times the stated noise, "
-            f"{learnt['outliers']:.1%} outliers, {learnt['correlation']:.1f} ranges count as one"
-        )
+    lines |= _radio(record)
     lines["written to"] = str(folder / "report.html" if (folder / "report.html").exists() else folder)
-    return "\n".join(f"{label:<13}{text}" for label, text in lines.items())
+    return "\n".join(f"{label:<13}{text}" for label, text in [*rows, *lines.items()])

@@ -13,15 +13,18 @@ from typing import Any
 
 import numpy as np
 
+from aia_core.ellipses import CHI2_95
 from aia_core.errors import InputError
+from aia_core.estimation.reasons import AMBIGUOUS
 from aia_core.files.tables import as_text, write_table
 from aia_core.messages import Role, Status
 from aia_core.output.record import Record
-from aia_core.scenario.schema import CHI2_95
 from aia_core.scenario.store import save_scenario
 
 VERSION = 1
-AMBIGUOUS = "the ranges fit a ring or a mirror image equally well; range it from another side"
+_SHEET_COLUMNS = (
+    "id", "status", "x", "y", "sigma", "major_95", "minor_95", "angle_deg", "note", "height", "height_sigma", "reason",
+)  # fmt: skip
 RUN_FILES = (
     "scenario.yaml", "poses.csv", "ranges.csv", "result.json", "flight.json", "landmarks.csv", "report.html",
     "mission.gif", "journal.jsonl",
@@ -69,28 +72,27 @@ def _cells(names: Sequence[str]) -> list[str]:
 def _write_poses(record: Record, path: Path) -> None:
     robots, roles = _cells([as_text(name) for name in record.robots]), [role.name.lower() for role in Role]
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write("time,robot,x,y,heading,role\n")
+        file.write("time,robot,x,y,heading,role,z\n")
         for frame in record.frames:
-            rows = zip(robots, frame.poses.tolist(), frame.roles.tolist(), strict=True)
+            heights = np.full(len(robots), record.scenario.robots.altitude) if frame.heights is None else frame.heights
+            rows = zip(robots, frame.poses.tolist(), frame.roles.tolist(), heights.tolist(), strict=True)
             file.writelines(
-                f"{frame.time},{name},{x:.6f},{y:.6f},{heading:.6f},{roles[role]}\n"
-                for name, (x, y, heading), role in rows
+                f"{frame.time},{name},{x:.6f},{y:.6f},{heading:.6f},{roles[role]},{z:.6f}\n"
+                for name, (x, y, heading), role, z in rows
             )
 
 
 def _write_ranges(record: Record, path: Path) -> None:
-    readings, linear = record.readings, record.scenario.sensor.type == "position"
+    readings, sensor = record.readings, record.scenario.sensor.build()
+    numbers = ",".join(["{:.6f}"] * len(sensor.columns()))
     robots, landmarks = (_cells([as_text(name) for name in names]) for names in (record.robots, record.landmarks))
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write("time,robot,landmark,range,dx,dy\n" if linear else "time,robot,landmark,range\n")
+        file.write(",".join(["time", "robot", "landmark", *sensor.columns()]) + "\n")
         for start in range(0, len(readings.time), 100_000):
             span = slice(start, start + 100_000)
             times, which = np.unique(readings.time[span], return_inverse=True)
             stamps = [str(time) for time in times.tolist()]
-            if linear:
-                values = [f"{math.hypot(dx, dy):.6f},{dx:.6f},{dy:.6f}" for dx, dy in readings.values[span].tolist()]
-            else:
-                values = [f"{value:.6f}" for value in readings.values[span, 0].tolist()]
+            values = map(numbers.format, *sensor.cells(readings.values[span]).T.tolist())
             rows = zip(
                 which.tolist(), readings.robot[span].tolist(), readings.landmark[span].tolist(), values, strict=True
             )
@@ -98,7 +100,7 @@ def _write_ranges(record: Record, path: Path) -> None:
 
 
 def result_document(record: Record) -> dict[str, Any]:
-    last = record.frames[-1]
+    last, findings = record.frames[-1], record.findings
     landmarks = []
     for i, name in enumerate(record.landmarks):
         status = Status(last.status[i])
@@ -112,6 +114,12 @@ def result_document(record: Record) -> dict[str, Any]:
             entry["truth"] = last.truth[i].tolist()
         if record.ambiguous[i] and status != Status.LOCALISED:
             entry["note"] = AMBIGUOUS
+        (height, height_sigma), (offset, offset_sigma) = findings.heights[i].tolist(), findings.offsets[i].tolist()
+        entry |= {"height": height, "height_sigma": height_sigma if math.isfinite(height_sigma) else None}
+        if offset_sigma:
+            entry |= {"offset": offset, "offset_sigma": offset_sigma}
+        if reason := record.reason(i):
+            entry["reason"] = reason
         landmarks.append(entry)
     document = {
         "version": VERSION,
@@ -120,7 +128,7 @@ def result_document(record: Record) -> dict[str, Any]:
         "steps": len(record.frames) - 1,
         "lower_bound": record.lower_bound,
         "seconds": {"total": record.seconds},
-        "calibration": record.calibration,
+        "calibration": dict(record.calibration),
     }
     return document | ({"counts": record.counts} if record.from_log else {}) | {"landmarks": landmarks}
 
@@ -131,7 +139,9 @@ def _spreadsheet_rows(landmarks: list[dict[str, Any]]) -> Iterator[list[object]]
         minor, major = np.sqrt(CHI2_95 * variances.clip(0))
         angle = math.degrees(math.atan2(axes[1, 1], axes[0, 1])) % 180
         figures = [f"{value:.6f}" for value in (*entry["mean"], math.sqrt(variances[1]), major, minor)]
-        yield [as_text(entry["id"]), entry["status"], *figures, f"{angle:.1f}", entry.get("note", "")]
+        height = ["" if entry[key] is None else f"{entry[key]:.6f}" for key in ("height", "height_sigma")]
+        note, reason = entry.get("note", ""), entry.get("reason", "")
+        yield [as_text(entry["id"]), entry["status"], *figures, f"{angle:.1f}", note, *height, reason]
 
 
 def write_run(record: Record, folder: Path, *, report: bool = True, gif: bool = False) -> None:
@@ -141,8 +151,7 @@ def write_run(record: Record, folder: Path, *, report: bool = True, gif: bool = 
         document = result_document(record)
         (folder / "result.json").write_text(json.dumps(document, indent=1, ensure_ascii=False), encoding="utf-8")
         save_scenario(record.scenario, folder)
-        header = "id", "status", "x", "y", "sigma", "major_95", "minor_95", "angle_deg", "note"
-        write_table(folder / "landmarks.csv", header, _spreadsheet_rows(document["landmarks"]), bom=True)
+        write_table(folder / "landmarks.csv", _SHEET_COLUMNS, _spreadsheet_rows(document["landmarks"]), bom=True)
         if not record.from_log:
             _write_poses(record, folder / "poses.csv")
             _write_ranges(record, folder / "ranges.csv")

@@ -1,10 +1,11 @@
 """A mission's history, as the run folder and the report need it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from aia_core.compiled import Bools, Floats, Ints
+from aia_core.estimation.reasons import NOT_HEARD
+from aia_core.messages import Findings, Status
 from aia_core.scenario.schema import Scenario
 
 
@@ -19,6 +20,7 @@ class Frame:
     covariance: Floats
     status: Ints
     truth: Floats | None = None  # known in simulation only
+    heights: Floats | None = None  # of the robots; the scenario's altitude if None
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,8 @@ class Readings:
     time: Floats
     robot: Ints
     landmark: Ints
-    values: Floats  # range and 0, or the offset dx, dy from a position sensor
-    origin: Floats  # x, y of the robot
+    values: Floats  # two numbers; the second is 0 if the sensor gives one
+    origin: Floats  # the robot's x, y, z and heading
 
 
 @dataclass(frozen=True)
@@ -42,20 +44,25 @@ class Record:
     readings: Readings
     ambiguous: Bools  # for each landmark: it ended as a ring or as several modes
     seconds: float
-    calibration: dict[str, float] = field(default_factory=dict)  # what the estimator learnt of the sensor
+    findings: Findings
     lower_bound: int | None = None
     interrupted: bool = False
     from_log: bool = False
     counts: dict[str, int] = field(default_factory=dict)  # rows of a log that needed handling, by cause
 
-    def residuals(self) -> Floats:
-        """Each range less its expected value at the final estimate, in metres. NaN for mobile landmarks."""
-        readings, items = self.readings, self.scenario.landmarks.items or []
-        offset = self.frames[-1].mean[readings.landmark] - readings.origin
-        if self.scenario.sensor.type == "position":
-            residual = np.hypot(*readings.values.T) - np.hypot(*offset.T)
+    @property
+    def calibration(self) -> Mapping[str, float]:
+        return self.findings.calibration
+
+    def reason(self, i: int) -> str:
+        """Why landmark i is not localised, or that it moved."""
+        reason = self.findings.reasons[i]
+        if self.from_log or self.frames[-1].status[i] != Status.OPEN:
+            return reason
+        if self.interrupted:
+            cause = "the mission was interrupted"
+        elif len(self.frames) > self.scenario.max_steps:
+            cause = "the mission reached max_steps, which can be raised"
         else:
-            distance = np.hypot(np.hypot(*offset.T), self.scenario.robots.altitude)
-            residual = readings.values[:, 0] - self.calibration.get("scale", 1.0) * distance
-        mobile = np.array([item.motion is not None for item in items])
-        return np.where(mobile[readings.landmark], np.nan, residual)
+            cause = "the mission lost every robot"
+        return f"{cause}: {reason or NOT_HEARD}"

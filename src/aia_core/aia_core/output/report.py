@@ -14,16 +14,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from PIL import Image, ImageColor
 
+from aia_core.ellipses import CHI2_95
+from aia_core.estimation.reasons import MOVED
 from aia_core.messages import Role, Status
 from aia_core.output.record import Record
+from aia_core.output.residuals import residuals
 from aia_core.output.scene import COLOURS, ROLE_STYLES, STATUS_STYLES, MapPicture, Scene, sample
 from aia_core.output.summary import Summary
-from aia_core.scenario.schema import CHI2_95
 
 _SCRIPTS = ("common.js", "voronoi.js", "painter.js", "player.js", "charts.js", "table.js", "main.js")
 _MOST_FRAMES = 2001
 _FRAME_BYTES = 7_500_000  # for all frames together; base64 adds a third
-_RESIDUAL_POINTS = 6000
+_RESIDUAL_POINTS, _BAND_POINTS = 6000, 60
 
 
 def write_report(record: Record, path: Path) -> None:
@@ -96,9 +98,8 @@ def _figures(record: Record) -> str:
     summary = Summary.of(record)
     accuracy = math.sqrt(CHI2_95 * math.sqrt(record.scenario.landmarks.determinant))
     duration = f"over {record.frames[-1].time - record.frames[0].time:,.0f} s"
-    cards = [
-        ("Localised", f"{summary.localised:,}<span> / {summary.landmarks:,}</span>", f"mean radius ≤ {accuracy:.2g} m")
-    ]
+    goal = f"{'major semi-axis' if record.scenario.landmarks.within else 'mean radius'} ≤ {accuracy:.2g} m"
+    cards = [("Localised", f"{summary.localised:,}<span> / {summary.landmarks:,}</span>", goal)]
     if not record.from_log:
         bound = duration if summary.lower_bound is None else f"lower bound {summary.lower_bound:,}"
         cards.append(("Steps", f"{summary.steps:,}", bound))
@@ -114,16 +115,25 @@ def _figures(record: Record) -> str:
 
 def _calibration(record: Record) -> list[tuple[str, str]]:
     learnt = record.calibration
-    doubt = f" ± {learnt['scale_sigma']:.4f}" if "scale_sigma" in learnt else ""
-    rows = (
-        ("scale", "Range scale", "{:.4f}" + doubt),
-        ("bias_sigma", "Bias allowed for", "± {:.2g} m"),
-        ("noise_factor", "Noise, against the stated", "× {:.2f}"),
-        ("correlation", "Errors correlated over", "{:.1f} readings"),
-        ("outliers", "Outliers", "{:.1%}"),
-        ("dropout", "Dropout", "{:.1%}"),
-    )
-    return [(name, form.format(learnt[key]).replace("%", " %")) for key, name, form in rows if key in learnt]
+    rows = [
+        ("scale", "Range scale", "{:.4f}", ""),
+        ("offset", "Range offset", "{:.3f}", " m"),
+        ("offset_spread", "Offsets vary by", "{:.2g}", " m"),
+        *([("lag", "Clock lag", "{:.3f}", " s")] if learnt.get("lag_sigma") else []),
+        ("noise_factor", "Noise, against the stated", "× {:.2f}", ""),
+        ("correlation", "Errors correlated over", "{:.1f}", " readings"),
+        ("outliers", "Outliers", "{:.1%}", ""),
+        ("reach", "Reach", "{:.2f}", " m"),
+        ("fade", "Fade, either side of it", "{:.0%}", ""),
+        ("reach_spread", "Reaches vary by", "{:.0%}", ""),
+        ("dropout", "Dropout", "{:.1%}", ""),
+    ]
+
+    def shown(key: str, form: str) -> str:
+        doubt = " ± " + form.format(learnt[f"{key}_sigma"]) if learnt.get(f"{key}_sigma") else ""
+        return form.format(learnt[key]).replace("%", " %") + doubt
+
+    return [(name, shown(key, form) + unit) for key, name, form, unit in rows if key in learnt]
 
 
 def _counts(record: Record) -> list[tuple[str, str]]:
@@ -190,32 +200,39 @@ def _uncertainty(record: Record, scene: Scene) -> dict[str, Any]:
 
 
 def _residuals(record: Record, scene: Scene) -> dict[str, Any] | None:
-    readings, sensor, last = record.readings, record.scenario.sensor, record.frames[-1]
-    if not len(readings.time):
-        return None
-    residual = record.residuals()
-    usable = np.flatnonzero(np.isfinite(residual))
+    readings, sensor = record.readings, record.scenario.sensor.build()
+    fixed = np.array([item.motion is None for item in record.scenario.landmarks.items or ()])
+    fixed &= [MOVED not in reason for reason in record.findings.reasons]
+    usable = np.flatnonzero(fixed[readings.landmark])
     if not len(usable):
         return None
     rows = usable[sample(len(usable), _RESIDUAL_POINTS)]
-    landmark = readings.landmark[rows]
-    ground = np.hypot(*(last.mean[landmark] - readings.origin[rows]).T)
+    values, distances = residuals(record, rows)
+    steps = np.linspace(0, distances.max(), _BAND_POINTS)
+    pose_variance = record.scenario.robots.position_sigma**2
+
+    def sigmas(distances: np.ndarray) -> list[float]:
+        return [math.sqrt(sensor.noise_variance(distance**2) + pose_variance) for distance in distances.tolist()]
+
     return {
         "total": len(usable),
         "time": _pack(readings.time[rows] - scene.start),
-        "distance": _pack(np.hypot(ground, record.scenario.robots.altitude if sensor.type == "range" else 0)),
-        "value": _pack(residual[rows]),
-        "settled": _pack(last.status[landmark] == Status.LOCALISED, "u1"),
-        "floor": sensor.noise_floor,
-        "slope": sensor.noise_slope,
-        "scale": record.calibration.get("scale", 1.0) if sensor.type == "range" else 1.0,
+        "distance": _pack(distances),
+        "value": _pack(values),
+        "sigma": _pack(sigmas(distances)),
+        "settled": _pack(record.frames[-1].status[readings.landmark[rows]] == Status.LOCALISED, "u1"),
+        "band": list(zip(steps.tolist(), sigmas(steps), strict=True)),
     }
 
 
 def _table(record: Record) -> dict[str, Any]:
-    last = record.frames[-1]
+    last, findings = record.frames[-1], record.findings
+    reasons, reason_of = np.unique([record.reason(i) for i in range(len(last.mean))], return_inverse=True)
     return {
         "position": _pack(last.mean, "<f8"),
+        "height": _pack(findings.heights, "<f8") if findings.heights.any() else None,
+        "offset": _pack(findings.offsets) if record.from_log else None,
         "error": None if last.truth is None else _pack(np.hypot(*(last.mean - last.truth).T)),
-        "undecided": _pack(record.ambiguous & (last.status != Status.LOCALISED), "u1"),
+        "reasons": [reason[:1].upper() + reason[1:] for reason in reasons.tolist()],
+        "reason": _pack(reason_of, "u1"),
     }

@@ -9,10 +9,11 @@ import shapely
 from shapely.geometry.polygon import orient
 
 from aia_core.compiled import Bools, Floats, Ints
+from aia_core.ellipses import CHI2_95
 from aia_core.errors import InputError
 from aia_core.messages import Role, Status
 from aia_core.output.record import Record
-from aia_core.scenario.schema import CHI2_95
+from aia_core.problem import Problem
 from aia_core.world.occupancy import OccupancyMap
 from aia_core.world.space import Space
 
@@ -136,7 +137,9 @@ class Scene:
         rows = sample(len(record.readings.time), _TRACK_POINTS) if record.from_log else np.arange(0)
 
         corners = [space.bounds.reshape(2, 2)] if space else []
-        points = np.vstack([*corners, poses[..., :2].reshape(-1, 2), mean[0], mean[-1], record.readings.origin[rows]])
+        points = np.vstack(
+            [*corners, poses[..., :2].reshape(-1, 2), mean[0], mean[-1], record.readings.origin[rows, :2]]
+        )
         points = points[np.isfinite(points).all(1)]
         low, high = points.min(0), points.max(0)
         origin = ((low + high) / 2).round()
@@ -149,11 +152,11 @@ class Scene:
             readings = record.readings
             rows = rows[np.lexsort((readings.time[rows], readings.robot[rows]))]
             first = np.searchsorted(readings.robot[rows], np.arange(len(record.robots) + 1))
-            track = Track(first, readings.time[rows] - start, readings.origin[rows] - origin)
+            track = Track(first, readings.time[rows] - start, readings.origin[rows, :2] - origin)
         if space and space.map:
             picture = MapPicture(*_blocked_cells(space.map), space.map.origin - origin, space.map.yaw)
         rings = shapely.get_rings(np.array([orient(polygon) for polygon in (space.polygons if space else [])], object))
-        reach = math.sqrt(max(scenario.sensor.range**2 - scenario.robots.altitude**2, 0))
+        reach = Problem(scenario).along_ground(record.calibration.get("reach", scenario.sensor.range))
         return cls(
             origin=origin,
             start=start,

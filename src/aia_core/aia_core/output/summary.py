@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aia_core.ellipses import CHI2_95
 from aia_core.messages import Status
 from aia_core.output.record import Record
-from aia_core.scenario.schema import CHI2_95
 
 
 @dataclass(frozen=True)

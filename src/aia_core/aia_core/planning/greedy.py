@@ -7,8 +7,9 @@ import numpy as np
 from aia_core.compiled import Floats, kernel
 from aia_core.estimation.riccati import riccati
 from aia_core.messages import Belief
-from aia_core.planning.motion import BULGE, is_safe, moved
-from aia_core.problem import Problem, SensorModel
+from aia_core.planning.motion import BULGE, TURN, is_safe, moved
+from aia_core.problem import Problem
+from aia_core.sensing.sensor import Sensor
 from aia_core.world.walls import Walls
 
 _WORTHWHILE = 0.02  # of the smallest determinant in sight; below it, the robot drives to its landmark
@@ -19,7 +20,7 @@ def _best(
     controls: Floats,
     walls: Walls,
     fences: Floats,
-    sensor: SensorModel,
+    sensor: Sensor,
     focus: Floats,
     covariance: Floats,
     pose: Floats,
@@ -32,8 +33,9 @@ def _best(
         gain = 0.0
         for i in range(len(focus)):
             xx, xy, yy = covariance[i, 0, 0], covariance[i, 0, 1], covariance[i, 1, 1]
+            offset = focus[i, 0] - x, focus[i, 1] - y, focus[i, 2]
             gain += xx * yy - xy * xy
-            xx, xy, yy = riccati(sensor, xx, xy, yy, focus[i, 0] - x, focus[i, 1] - y, cautious)
+            xx, xy, yy = riccati(sensor, (xx, xy, yy), offset, pose[2] + controls[control, TURN], cautious)
             gain -= xx * yy - xy * xy
         moves = x != pose[0] or y != pose[1]
         if moves and gain > most and is_safe(walls, fences, pose[0], pose[1], x, y, controls[control, BULGE]):
@@ -43,7 +45,10 @@ def _best(
 
 def greedy_control(problem: Problem, controls: Floats, belief: Belief, fences: Floats, pose: Floats) -> int:
     """The control, or -1 if no step gains anything."""
-    near = belief.wanted & (np.hypot(*(belief.focus - pose[:2]).T) < problem.reach + problem.stride)
+    sensor = problem.planning_sensor(belief)
+    near = belief.wanted & (
+        np.hypot(*(belief.focus - pose[:2]).T) < problem.along_ground(sensor.range) + problem.stride
+    )
     if not near.any():
         return -1
     covariance, cautious = belief.covariance[near], problem.settings.estimator.method == "bayes"
@@ -52,8 +57,8 @@ def greedy_control(problem: Problem, controls: Floats, belief: Belief, fences: F
         controls,
         problem.space.walls,
         fences,
-        problem.sensor,
-        belief.focus[near],
+        sensor,
+        np.column_stack([belief.focus[near], belief.findings.heights[near, 0] - problem.altitude]),
         covariance,
         pose,
         cautious,

@@ -73,16 +73,16 @@ class Planner:
             if self._starts_safely(sequence, x, y, heading):
                 return order.role, sequence
         if not targets:
-            if order.station is None or order.targets:
+            if order.standoff is None or order.targets:
                 return Role.HOLD, np.array([0])
-            return order.role, self._towards(order.station, x, y, heading)
+            return order.role, self._towards(order.standoff, x, y, heading)
         fx, fy = belief.focus[self._target].tolist()
         distance = math.hypot(fx - x, fy - y)
         if (
-            order.station is not None
-            and distance > math.hypot(fx - order.station[0], fy - order.station[1]) + problem.stride
+            order.standoff is not None
+            and distance > math.hypot(fx - order.standoff[0], fy - order.standoff[1]) + problem.stride
         ):
-            return order.role, self._towards(order.station, x, y, heading)
+            return order.role, self._towards(order.standoff, x, y, heading)
         if self._settings.strategy == "greedy":
             control = greedy_control(problem, self._controls, belief, order.fences, pose)
             return order.role, np.array([control]) if control >= 0 else self._towards((fx, fy), x, y, heading)
@@ -117,7 +117,7 @@ class Planner:
         field = geodesics.field(table[0, 0], table[0, 1])
         return grow(
             self._controls, geodesics.walls, geodesics.lattice, field, self._order.fences,
-            problem.sensor, search, table, pose, random,
+            problem.planning_sensor(belief), search, table, pose, random,
         )[0]  # fmt: skip
 
     def _starts_safely(self, sequence: Ints, x: float, y: float, heading: float) -> bool:

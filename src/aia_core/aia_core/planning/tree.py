@@ -9,13 +9,15 @@ from aia_core.compiled import Floats, Ints, inner_kernel, kernel
 from aia_core.estimation.riccati import drift, riccati
 from aia_core.messages import Belief
 from aia_core.planning.motion import BULGE, COS, SIN, TURN, is_safe, moved, steer
-from aia_core.problem import Problem, SensorModel
+from aia_core.problem import Problem
 from aia_core.randomness import below, uniform
+from aia_core.sensing.sensor import Sensor
 from aia_core.world.lattice import Field, Lattice, carrot
 from aia_core.world.walls import Walls, norm
 
-# Columns of a target: its state, which a node carries, then the determinant that finishes it and its dynamics.
-MX, MY, XX, XY, YY, GOAL, A, B, C, D, UX, UY, NOISE = range(13)
+# Columns of a target: its state, which a node carries, then the determinant that finishes it, its dynamics
+# and its height above the robots.
+MX, MY, XX, XY, YY, GOAL, A, B, C, D, UX, UY, NOISE, RISE = range(14)
 STATE = 5
 
 
@@ -37,14 +39,14 @@ class Search(NamedTuple):
 
 
 def target_table(problem: Problem, belief: Belief, landmarks: list[int]) -> Floats:
-    priors = problem.priors
-    table = np.empty((len(landmarks), 13))
+    priors, rises = problem.priors, belief.findings.heights[:, 0] - problem.altitude
+    table = np.empty((len(landmarks), RISE + 1))
     for row, i in enumerate(landmarks):
         (xx, xy), (_, yy) = belief.covariance[i].tolist()
-        # A landmark can be wanted below the threshold: with two modes, or mobile and about to lapse.
+        # A landmark can be wanted below the threshold: as a needle, with two modes, or mobile and about to lapse.
         goal = problem.threshold if xx * yy - xy * xy > problem.threshold else (xx * yy - xy * xy) / 4
         motion = *priors.transition[i].ravel().tolist(), *priors.input[i].tolist(), priors.noise[i]
-        table[row] = *belief.focus[i].tolist(), xx, xy, yy, goal, *motion
+        table[row] = *belief.focus[i].tolist(), xx, xy, yy, goal, *motion, rises[i]
     return table
 
 
@@ -60,17 +62,18 @@ def predict(targets: Floats, before: Floats, after: Floats) -> None:
         after[k, MX] = a * before[k, MX] + b * before[k, MY] + targets[k, UX]
         after[k, MY] = c * before[k, MX] + d * before[k, MY] + targets[k, UY]
         after[k, XX], after[k, XY], after[k, YY] = drift(
-            before[k, XX], before[k, XY], before[k, YY], a, b, c, d, targets[k, NOISE]
+            (before[k, XX], before[k, XY], before[k, YY]), (a, b, c, d), targets[k, NOISE]
         )
 
 
 @inner_kernel
-def sense(sensor: SensorModel, state: Floats, x: float, y: float, cautious: bool) -> None:
+def sense(sensor: Sensor, targets: Floats, state: Floats, x: float, y: float, heading: float, cautious: bool) -> None:
     for k in range(len(state)):
-        dx, dy = state[k, MX] - x, state[k, MY] - y
-        state[k, XX], state[k, XY], state[k, YY] = riccati(
-            sensor, state[k, XX], state[k, XY], state[k, YY], dx, dy, cautious
+        spread, offset = (
+            (state[k, XX], state[k, XY], state[k, YY]),
+            (state[k, MX] - x, state[k, MY] - y, targets[k, RISE]),
         )
+        state[k, XX], state[k, XY], state[k, YY] = riccati(sensor, spread, offset, heading, cautious)
 
 
 @inner_kernel
@@ -91,7 +94,7 @@ def promising_control(
     lattice: Lattice,
     field: Field,
     fences: Floats,
-    sensor: SensorModel,
+    sensor: Sensor,
     search: Search,
     targets: Floats,
     state: Floats,
@@ -101,7 +104,8 @@ def promising_control(
     heading: float,
 ) -> int:
     """The biased control for target k: along the geodesic and, once there, the most informative."""
-    mx, my = state[k, MX], state[k, MY]
+    mx, my, rise = state[k, MX], state[k, MY], abs(targets[k, RISE])
+    spread = state[k, XX], state[k, XY], state[k, YY]
     vx = (targets[k, A] - 1) * mx + targets[k, B] * my + targets[k, UX]
     vy = targets[k, C] * mx + (targets[k, D] - 1) * my + targets[k, UY]
     if len(field.distance):
@@ -111,23 +115,21 @@ def promising_control(
     else:
         lead = norm(mx - x, my - y) / search.stride
         gx, gy = min(max(mx + lead * vx, walls.x_min), walls.x_max), min(max(my + lead * vy, walls.y_min), walls.y_max)
-        arrived = norm(gx - x, gy - y) < 1.5 * search.stride + norm(gx - mx, gy - my) + 0.5 * sensor.altitude
+        arrived = norm(gx - x, gy - y) < 1.5 * search.stride + norm(gx - mx, gy - my) + 0.5 * rise
     best = -1
     if arrived:
         cos, sin = math.cos(heading), math.sin(heading)
         least = np.inf
-        reach = math.sqrt(sensor.range**2 - sensor.altitude**2)
+        reach = math.sqrt(max(sensor.range**2 - rise**2, 0.0))
         shortest = min(0.45 * search.stride, reach / 2)
-        farthest = max(
-            min(reach / 2, 3 * search.stride + sensor.altitude + norm(gx - mx, gy - my)), 0.5 * search.stride
-        )
+        farthest = max(min(reach / 2, 3 * search.stride + rise + norm(gx - mx, gy - my)), 0.5 * search.stride)
         for control in range(len(controls)):
             px, py = moved(controls, control, x, y, cos, sin)
-            dx, dy = mx + vx - px, my + vy - py
+            offset = mx + vx - px, my + vy - py, targets[k, RISE]
             # Keep moving, since ranges from one spot leave a ring, and stay where the landmark will be heard.
             if norm(px - x, py - y) < shortest or norm(px - gx, py - gy) > farthest:
                 continue
-            xx, xy, yy = riccati(sensor, state[k, XX], state[k, XY], state[k, YY], dx, dy, search.cautious)
+            xx, xy, yy = riccati(sensor, spread, offset, heading + controls[control, TURN], search.cautious)
             score = xx * yy - xy * xy
             if score > determinant(state, k) * (1 - 1e-6):
                 continue
@@ -158,7 +160,7 @@ def grow(
     lattice: Lattice,
     field: Field,
     fences: Floats,
-    sensor: SensorModel,
+    sensor: Sensor,
     search: Search,
     targets: Floats,
     start: Floats,
@@ -236,7 +238,7 @@ def grow(
                 twin = sibling[twin]
             if twin < 0 and cost[node] < best_cost:
                 predict(targets, states[node], states[nodes])
-                sense(sensor, states[nodes], px, py, search.cautious)
+                sense(sensor, targets, states[nodes], px, py, heading + controls[control, TURN], search.cautious)
                 cost[nodes], done = cost[node], True
                 for k in range(len(targets)):
                     cost[nodes] += determinant(states[nodes], k)

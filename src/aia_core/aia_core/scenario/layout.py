@@ -125,14 +125,24 @@ def spell_out_landmarks(scenario: Scenario, space: Space | None) -> LandmarksSec
     name, uses = Counter(item.id for item in spelt).most_common(1)[0]
     if uses > 1:
         raise InputError(f"landmarks: the id '{name}' is used {uses} times")
-    return LandmarksSection(threshold=landmarks.determinant, items=spelt)
+    return LandmarksSection(
+        threshold=None if landmarks.within else landmarks.determinant,
+        within=landmarks.within,
+        items=spelt,
+        height=landmarks.height,
+        height_sigma=landmarks.height_sigma,
+    )
 
 
 def spell_out(scenario: Scenario) -> Scenario:
     space = Space.of(scenario)
     scenario = scenario.model_copy(update={"robots": spell_out_robots(scenario, space)})
-    if scenario.robots.altitude >= scenario.sensor.range:
-        raise InputError("robots.altitude: at or above sensor.range, so no landmark could ever be heard")
+    landmarks = scenario.landmarks
+    heights = [landmarks.height if item.height is None else item.height for item in landmarks.items or ()]
+    if min(abs(scenario.robots.altitude - height) for height in heights or [landmarks.height]) >= scenario.sensor.range:
+        raise InputError(
+            "robots.altitude: sensor.range or more from landmarks.height, so no landmark could ever be heard"
+        )
     if scenario.robots.stride < 1e-3:
         raise InputError("robots.speed: times step_time gives less than a millimetre a step")
     origins = scenario.flight.origins

@@ -4,6 +4,7 @@ import difflib
 import math
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from copy import deepcopy
 from pathlib import Path
 from typing import Any, get_args
@@ -26,8 +27,9 @@ _REPLACES = {
     "landmarks.items": ("file", "count", "region", "mobile"),
     "landmarks.file": ("items", "count", "region", "mobile"),
     "landmarks.count": ("items", "file"),
-    "landmarks.threshold": ("accuracy",),
-    "landmarks.accuracy": ("threshold",),
+    "landmarks.threshold": ("accuracy", "within"),
+    "landmarks.accuracy": ("threshold", "within"),
+    "landmarks.within": ("threshold", "accuracy"),
 }
 
 
@@ -112,23 +114,26 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
 
 
 def _read_landmarks(path: Path) -> list[LandmarkItem]:
-    table = read_table(path, ("x", "y"), ("id", "sigma"), limits.LANDMARKS)
+    table = read_table(path, ("x", "y"), ("id", "sigma", "height", "height_sigma"), limits.LANDMARKS)
     if not table.lines:
         raise InputError(f"{path}: holds no landmarks")
-    blank = [math.nan] * len(table.lines)
-    ids = table.text("id") if "id" in table.columns else [""] * len(blank)
-    sigmas = table.numbers("sigma") if "sigma" in table.columns else blank
+    ids = table.text("id") if "id" in table.columns else [""] * len(table.lines)
+    optional = {"sigma": table.numbers("sigma")} if "sigma" in table.columns else {}
+    for key in {"height", "height_sigma"} & table.columns.keys():
+        with suppress(InputError):  # a column of words under such a heading is the user's own
+            optional[key] = table.numbers(key)
     items = []
     first_use: dict[str, int] = {}
-    for row, (name, x, y, sigma) in enumerate(zip(ids, table.numbers("x"), table.numbers("y"), sigmas, strict=True)):
+    for row, (name, x, y) in enumerate(zip(ids, table.numbers("x"), table.numbers("y"), strict=True)):
         for column, value in (("x", x), ("y", y)):
             if not abs(value) <= limits.METRES:
                 cause = "has no value" if math.isnan(value) else f"is past the limit of {limits.METRES:g} m"
                 raise table.fail(row, f"{column} {cause}")
         if name and first_use.setdefault(name, row) != row:
             raise table.fail(row, f"the id '{name}' is already on line {table.lines[first_use[name]]}")
+        given = {key: column[row] for key, column in optional.items() if not math.isnan(column[row])}
         try:
-            items.append(LandmarkItem(id=name or None, mean=[x, y], sigma=None if math.isnan(sigma) else sigma))
+            items.append(LandmarkItem.model_validate({"id": name or None, "mean": [x, y], **given}))
         except ValidationError as error:
             raise table.fail(row, explain(error, LandmarkItem)) from None
     return items

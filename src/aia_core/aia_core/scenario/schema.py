@@ -6,8 +6,11 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from aia_core import limits
+from aia_core.compiled import Bools, Floats
+from aia_core.ellipses import CHI2_95, determinants, major_sigmas
+from aia_core.sensing.registry import SENSORS
+from aia_core.sensing.sensor import Sensor
 
-CHI2_95 = 5.991  # squared Mahalanobis radius of a planar 95 % ellipse
 PAPER_THRESHOLD = 1.8e-6
 
 
@@ -41,6 +44,12 @@ def _printable(text: str) -> str:
     if any(ord(letter) < 32 for letter in text):
         raise ValueError("must not hold line breaks or control characters")
     return text
+
+
+def _registered(name: str) -> str:
+    if name not in SENSORS:
+        raise ValueError(f"should be {' or '.join(map(repr, SENSORS))}, not {name[:40]!r}")
+    return name
 
 
 AnyCase = BeforeValidator(_lower)
@@ -92,6 +101,8 @@ class RobotsSection(Section):
     step_time: Annotated[Positive, Field(ge=1e-3)] = 2.0
     radius: Length = 0.0
     altitude: Length = 0.0
+    position_sigma: Length = 0.0
+    position_drift: Length = 60.0
     starts: Annotated[list[Pose], Field(min_length=1, max_length=limits.ROBOTS)] | None = None
     count: Annotated[Whole, Field(ge=1, le=limits.ROBOTS)] | None = None
     region: Box | None = None
@@ -109,10 +120,13 @@ class RobotsSection(Section):
 
 
 class SensorSection(Section):
-    type: Annotated[Literal["range", "position"], AnyCase] = "range"
+    type: Annotated[str, AnyCase, AfterValidator(_registered)] = "range"
     range: Positive = 2.0
     noise_slope: Annotated[Length, Field(le=10)] = 0.25
     noise_floor: Positive = 0.01
+
+    def build(self) -> Sensor:
+        return SENSORS[self.type].of(self)
 
 
 class Motion(Section):
@@ -132,7 +146,10 @@ class LandmarkItem(Section):
     mean: Point
     sigma: Positive | None = None
     covariance: Annotated[Matrix, AfterValidator(_positive_definite)] | None = None
+    height: Number | None = None
+    height_sigma: Length | None = None
     truth: Point | None = None
+    true_height: Number | None = None
     motion: Motion | None = None
 
     @model_validator(mode="after")
@@ -150,16 +167,19 @@ class MobileSection(Section):
 class LandmarksSection(Section):
     threshold: Annotated[Number, Field(gt=0)] | None = None
     accuracy: Annotated[Positive, Field(le=100)] | None = None
+    within: Annotated[Positive, Field(le=10_000)] | None = None
     items: Annotated[list[LandmarkItem], Field(min_length=1, max_length=limits.LANDMARKS)] | None = None
     file: str | None = None
     count: Annotated[Whole, Field(ge=1, le=limits.LANDMARKS)] | None = None
     region: Box | None = None
     mobile: MobileSection | None = None
     sigma: Positive | None = None
+    height: Number = 0.0
+    height_sigma: Length | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> "LandmarksSection":
-        self._at_most_one("threshold", "accuracy")
+        self._at_most_one("threshold", "accuracy", "within")
         self._at_most_one("items", "file", "count")
         if self.items is None and self.file is None and self.count is None:
             raise ValueError("give items, file or count")
@@ -171,9 +191,15 @@ class LandmarksSection(Section):
 
     @property
     def determinant(self) -> float:
-        if self.accuracy is not None:
-            return (self.accuracy**2 / CHI2_95) ** 2
+        if radius := self.accuracy or self.within:
+            return (radius**2 / CHI2_95) ** 2
         return self.threshold or PAPER_THRESHOLD
+
+    def is_met_by(self, covariance: Floats) -> Bools:
+        """Whether each ellipse is as small as was asked for."""
+        if self.within is not None:
+            return CHI2_95 * major_sigmas(covariance) ** 2 <= self.within**2
+        return determinants(covariance) <= self.determinant
 
 
 class PlannerSection(Section):
@@ -187,6 +213,7 @@ class PlannerSection(Section):
 
 class EstimatorSection(Section):
     method: Annotated[Literal["bayes", "ekf"], AnyCase] = "bayes"
+    exact_range: bool = False
     range_fade: Length = 0.0
     bias_share: Share = 0.08
 
@@ -212,6 +239,12 @@ class FaultsSection(Section):
     outliers: Share = 0.0
     dropout: Share = 0.0
     robot_loss: list[RobotLoss] = []
+    reach: Annotated[Positive, Field(le=100)] = 1.0
+    reach_spread: Share = 0.0
+    fade: Share = 0.0
+    scale: Annotated[Positive, Field(le=100)] = 1.0
+    offset: Number = 0.0
+    offset_spread: Length = 0.0
 
 
 class Scenario(Section):

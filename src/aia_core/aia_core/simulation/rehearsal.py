@@ -11,12 +11,13 @@ def rehearse(scenario: Scenario) -> None:
     mobile = any(item.motion for item in scenario.landmarks.items or ())
     relayed = scenario.comms.period > 1
     settings = {"planner": scenario.planner, "estimator": scenario.estimator}
-    kind = repr((settings, mobile, relayed))
+    kind = repr((settings, mobile, relayed, scenario.sensor.type))
     if kind in _rehearsed:
         return
     _rehearsed.add(kind)
     crowded = {"robots.count": 4, "landmarks.count": 2, "landmarks.region": [4.5, 3, 5.5, 5], "max_steps": 30}
+    crowded["landmarks.height_sigma"] = 0.1
     in_the_open = {"robots.count": 3, "landmarks.count": 4, "landmarks.region": [1, 1, 2, 2], "max_steps": 20}
     drifting = {"landmarks.mobile.count": int(mobile), "landmarks.mobile.speed": 0.001, "comms.period": 1 + relayed}
     for name, overrides in (("door", crowded), ("mobile", in_the_open | drifting)):
-        simulate(load_scenario(name, overrides).model_copy(update=settings))
+        simulate(load_scenario(name, overrides | {"sensor.type": scenario.sensor.type}).model_copy(update=settings))

@@ -1,24 +1,23 @@
-"""Where the landmarks really are, and what the sensors make of them."""
+"""Where the landmarks and the robots really are."""
 
 import math
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from aia_core.compiled import Bools, Floats, Ints, kernel
+from aia_core.compiled import Floats, Ints
 from aia_core.messages import Scans
-from aia_core.problem import Priors, Problem, SensorModel
-from aia_core.randomness import Purpose, generator, normal, stream, uniform
+from aia_core.problem import Priors, Problem
+from aia_core.randomness import Purpose, generator
 from aia_core.scenario.schema import Scenario
+from aia_core.simulation.radios import Radios
 from aia_core.world.space import Space
-
-_SENSOR = int(Purpose.SENSOR)
 
 
 def with_truth(scenario: Scenario) -> Scenario:
     """Draw each missing truth from its prior, and again if that takes it out of the world."""
     items = scenario.landmarks.items or []
-    priors, space = Priors.of(items), Space.of(scenario)
+    priors, space = Priors.of(scenario.landmarks), Space.of(scenario)
     random = generator(scenario.seed, Purpose.TRUTHS)
     points, redraw = priors.mean.copy(), np.ones(len(items), bool)
     for _ in range(100):
@@ -27,77 +26,78 @@ def with_truth(scenario: Scenario) -> Scenario:
         redraw = space.in_bounds(priors.mean) & ~space.in_bounds(points)
         if not redraw.any():
             break
+    heights = generator(scenario.seed, Purpose.HEIGHTS).normal(priors.heights[:, 0], priors.heights[:, 1]).round(6)
     drawn = [
-        item.model_copy(update={"truth": item.truth or point})
-        for item, point in zip(items, points.tolist(), strict=True)
+        item.model_copy(
+            update={
+                "truth": item.truth or point,
+                "true_height": height if item.true_height is None else item.true_height,
+            }
+        )
+        for item, point, height in zip(items, points.tolist(), heights.tolist(), strict=True)
     ]
-    return scenario.model_copy(update={"landmarks": scenario.landmarks.model_copy(update={"items": drawn})})
-
-
-@kernel
-def _measure(
-    sensor: SensorModel, seed: int, step: int, robots: Ints, offsets: Floats, outliers: float, dropout: float
-) -> tuple[Floats, Bools]:
-    values, received = np.zeros((len(robots), 2)), np.zeros(len(robots), np.bool_)
-    state = stream(seed, _SENSOR, 0, step)
-    for row in range(len(robots)):
-        if row == 0 or robots[row] != robots[row - 1]:
-            state = stream(seed, _SENSOR, robots[row], step)
-        ground = math.hypot(offsets[row, 0], offsets[row, 1])
-        distance = math.hypot(ground, offsets[row, 2])
-        sigma = max(sensor.floor, sensor.slope * distance)
-        received[row] = uniform(state) >= dropout
-        excess = sensor.range * uniform(state) if uniform(state) < outliers else 0.0
-        if sensor.linear:
-            for axis in range(2):
-                values[row, axis] = offsets[row, axis] * (1 + excess / max(ground, 1e-9)) + sigma * normal(state)
-        else:
-            values[row, 0] = distance + excess + sigma * normal(state)
-    return values, received
+    # Spelt out, so that the run folder means the same when it is read as a log.
+    update = {"items": drawn, "height_sigma": scenario.landmarks.height_sigma or 0.0}
+    return scenario.model_copy(update={"landmarks": scenario.landmarks.model_copy(update=update)})
 
 
 class Truth:
     def __init__(self, scenario: Scenario) -> None:
         self._problem = problem = Problem(scenario)
-        self._faults = scenario.faults
-        self.points = np.array([item.truth for item in with_truth(scenario).landmarks.items or ()], float)
+        self._seed, self._robots = scenario.seed, scenario.robots
+        items = with_truth(scenario).landmarks.items or []
+        self.points = np.array([item.truth for item in items], float)
+        self._heights = np.array([item.true_height for item in items], float)
+        self._radios = Radios(scenario)
         self._step = 0
         self._tree = cKDTree(self.points)
+        self.pose_errors = self._pose_noise(0)  # each robot's reported position less its true one
         self._lost_at = np.full(len(problem.starts), np.inf)
         for loss in scenario.faults.robot_loss:
             self._lost_at[loss.robot] = min(loss.step, self._lost_at[loss.robot])
-        static = self.points[~problem.priors.mobile]
-        farthest = cKDTree(problem.starts[:, :2]).query(static)[0].max(initial=0)
-        # No team is done before its nearest robot is within range of the farthest static landmark.
-        self.lower_bound = max(math.ceil((farthest - problem.reach) / problem.stride), 1)
+        self.lower_bound = self._lower_bound()
+
+    def _lower_bound(self) -> int:
+        """No team is done before its nearest robot could hear the farthest static landmark that needs a visit."""
+        problem, goal = self._problem, self._problem.settings.landmarks
+        needed = ~goal.is_met_by(problem.priors.covariance)
+        static = needed & ~problem.priors.mobile
+        away = cKDTree(problem.starts[:, :2]).query(self.points[static])[0]
+        reach = np.sqrt((self._radios.farthest**2 - (problem.altitude - self._heights) ** 2).clip(0))[static]
+        return max(math.ceil((away - reach).max(initial=0) / problem.stride), int(needed.any()))
 
     def alive(self, step: int) -> Ints:
         return np.flatnonzero(self._lost_at > step)
 
+    def _pose_noise(self, step: int) -> Floats:
+        shape = len(self._problem.starts), 2
+        return generator(self._seed, Purpose.POSE_ERROR, step).normal(0, self._robots.position_sigma, shape)
+
     def advance_to(self, step: int) -> None:
-        priors = self._problem.priors
-        while self._step < step and priors.mobile.any():
+        priors, robots = self._problem.priors, self._robots
+        while self._step < step:
             self._step += 1
-            noise = generator(self._problem.seed, Purpose.DRIFT, self._step).standard_normal(self.points.shape)
-            self.points = priors.advance(self.points) + priors.noise[:, None] * noise
-            self._tree = cKDTree(self.points)
+            if priors.mobile.any():
+                noise = generator(self._seed, Purpose.DRIFT, self._step).standard_normal(self.points.shape)
+                self.points = priors.advance(self.points) + priors.noise[:, None] * noise
+                self._tree = cKDTree(self.points)
+            if robots.position_sigma:
+                kept = math.exp(-robots.step_time / max(robots.position_drift, 1e-9))
+                self.pose_errors = kept * self.pose_errors + math.sqrt(1 - kept**2) * self._pose_noise(self._step)
 
     def sense(self, step: int, robots: Ints, poses: Floats, heights: Floats | None = None) -> Scans:
-        """The scans of `robots`, which are at `poses`, and at the scenario's altitude unless `heights` differ."""
+        """The scans of `robots`, which report `poses`, and are at the scenario's altitude unless `heights` differ.
+
+        A vehicle steers by the position it reports, so it is the true one that strays from the plan.
+        """
         self.advance_to(step)
-        problem, faults = self._problem, self._faults
-        pairs = cKDTree(poses[:, :2]).sparse_distance_matrix(self._tree, problem.reach, output_type="ndarray")
+        heights = np.full(len(robots), self._problem.altitude) if heights is None else heights.round(6) + 0.0
+        places = poses[:, :2] - self.pose_errors[robots]
+        pairs = cKDTree(places).sparse_distance_matrix(self._tree, self._radios.farthest.max(), output_type="ndarray")
         owners, landmarks = np.divmod(np.sort(pairs["i"] * len(self.points) + pairs["j"]), len(self.points))
-        heights = np.full(len(robots), problem.sensor.altitude) if heights is None else heights
-        offsets = np.column_stack([self.points[landmarks] - poses[owners, :2], heights[owners]])
-        values, received = _measure(
-            problem.sensor,
-            problem.seed,
-            step,
-            robots[owners],
-            np.ascontiguousarray(offsets),
-            faults.outliers,
-            faults.dropout,
+        sights = np.column_stack(
+            [self.points[landmarks] - places[owners], self._heights[landmarks] - heights[owners], poses[owners, 2]]
         )
+        values, received = self._radios.measure(step, robots[owners], landmarks, sights)
         first = np.searchsorted(owners[received], np.arange(len(robots) + 1))
-        return Scans(step, robots, poses, first, landmarks[received], values[received].round(6))
+        return Scans(step, robots, poses, heights, first, landmarks[received], values[received].round(6))

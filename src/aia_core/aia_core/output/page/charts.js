@@ -90,13 +90,9 @@ class Charts {
     line(progress, localised, this.doneColour);
   }
 
-  sigma(distance) {
-    return Math.max(run.residuals.floor, run.residuals.slope * distance);
-  }
-
   describeResiduals() {
-    const { value, distance, settled, total, scale, floor, slope } = run.residuals;
-    this.scores = value.map((residual, i) => residual / this.sigma(distance[i]));
+    const { value, sigma, settled, total } = run.residuals;
+    this.scores = value.map((residual, i) => residual / sigma[i]);
     // The residuals of a landmark that is not localised show its own error more than the sensor's.
     const rows = [...value.keys()], sure = rows.filter((i) => settled[i]);
     this.judged = sure.length ? sure : rows;
@@ -105,10 +101,9 @@ class Charts {
     byId("residuals").hidden = false;
     byId("fit-note").replaceChildren(
       element("strong", {}, `${(100 * inside).toFixed(1)} %`),
-      ` of the readings${sure.length ? " of localised landmarks" : ""} lie within ±2σ, where the stated σ is `,
-      `max(${floor} m, ${slope} × distance). About 95 % should. `,
+      ` of the readings${sure.length ? " of localised landmarks" : ""} lie within ±2σ of the stated noise. `,
+      "About 95 % should. ",
       element("strong", {}, sure.length && inside < 0.95 - slack ? "The sensor is worse than stated. " : ""),
-      Math.abs(scale - 1) < 5e-5 ? "" : `The learnt range scale of ${scale.toFixed(4)} is already taken out. `,
       total > value.length ? `This is a sample of ${grouped(value.length)} from ${grouped(total)}.` : "",
     );
     const dot = (name, colour) => addLegend("residual-legend", name, (pen) => {
@@ -122,11 +117,9 @@ class Charts {
   }
 
   drawResiduals() {
-    const { time, distance, value, floor, slope } = run.residuals;
-    const times = span(time), far = span(distance)[1];
-    const knee = slope ? Math.min(floor / slope, far) : far;
+    const { time, distance, value } = run.residuals, times = span(time);
     this.scatter("by-time", time, this.scores, times.map((t) => [t, 2]), "time, s", "residual / stated σ");
-    const band = [0, knee, far].map((d) => [d, 2 * this.sigma(d)]);
+    const band = run.residuals.band.map(([d, sigma]) => [d, 2 * sigma]);
     this.scatter("by-distance", distance, value, band, "distance, m", "residual, m");
   }
 

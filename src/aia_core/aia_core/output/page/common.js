@@ -19,11 +19,11 @@ function readRun() {
   decode(data, Uint8Array, "roles", "status");
   decode(data.track, Float32Array, "time", "points");
   decode(data.uncertainty, Float32Array, "median", "worst");
-  decode(data.residuals, Float32Array, "time", "distance", "value");
+  decode(data.residuals, Float32Array, "time", "distance", "value", "sigma");
   decode(data.residuals, Uint8Array, "settled");
-  decode(data.table, Float64Array, "position");
-  decode(data.table, Float32Array, "error");
-  decode(data.table, Uint8Array, "undecided");
+  decode(data.table, Float64Array, "position", "height");
+  decode(data.table, Float32Array, "offset", "error");
+  decode(data.table, Uint8Array, "reason");
   return { ...data, rings: data.rings.map((ring) => unpack(ring)), last: data.steps.length - 1 };
 }
 

@@ -1,11 +1,16 @@
 // The final estimates, sortable and filtered.
 
 const TABLE_PAGE = 500; // rows laid out at a time; tens of thousands would stall the page
-const UNDECIDED = "The geometry cannot decide: a ring or a mirror image";
 
 function buildTable(onChoose) {
-  const { position, error, undecided } = run.table, first = run.last * run.landmarks.length;
+  const { position, height, offset, error, reasons, reason } = run.table, first = run.last * run.landmarks.length;
   const status = (i) => run.statuses[run.status[first + i]];
+  const withSigma = (name, pairs) => ({
+    name,
+    className: "number",
+    value: (i) => pairs[2 * i],
+    show: (i) => [Number.isFinite(pairs[2 * i + 1]) ? `${pairs[2 * i].toFixed(2).replace(/^-(0\.00)$/, "$1")} ± ${pairs[2 * i + 1].toFixed(2)}` : "unknown"],
+  });
   const columns = [
     {
       name: "Id",
@@ -21,15 +26,17 @@ function buildTable(onChoose) {
     { name: "y", className: "number", value: (i) => position[2 * i + 1] },
     { name: "Major", className: "number", value: (i) => run.ellipse[3 * (first + i)] },
     { name: "Minor", className: "number", value: (i) => run.ellipse[3 * (first + i) + 1] },
+    height && withSigma("Height", height),
+    offset && withSigma("Offset", offset),
     error && { name: "True error", className: "number", value: (i) => error[i] },
-    undecided.includes(1) && { name: "Note", value: (i) => (undecided[i] ? UNDECIDED : "") },
+    reasons.some(Boolean) && { name: "Reason", wraps: true, value: (i) => reasons[reason[i]] },
   ].filter(Boolean);
   const order = [...run.landmarks.keys()], collator = new Intl.Collator("en", { numeric: true });
   const table = byId("landmarks"), head = table.tHead.rows[0];
   let shown = TABLE_PAGE;
 
-  function cell({ className = "", value, show }, i) {
-    return element("td", { className }, ...(show?.(i) ?? [className ? value(i).toFixed(3) : value(i)]));
+  function cell({ className = "", wraps, value, show }, i) {
+    return element("td", { className: wraps ? "prose" : className }, ...(show?.(i) ?? [className ? value(i).toFixed(3) : value(i)]));
   }
 
   function render() {

@@ -1,0 +1,14 @@
+"""Sizes of the error ellipses of planar covariances."""
+
+from aia_core.compiled import Floats
+
+CHI2_95 = 5.991  # squared Mahalanobis radius of a planar 95 % ellipse
+
+
+def determinants(covariance: Floats) -> Floats:
+    return covariance[..., 0, 0] * covariance[..., 1, 1] - covariance[..., 0, 1] ** 2
+
+
+def major_sigmas(covariance: Floats) -> Floats:
+    xx, xy, yy = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
+    return ((xx + yy) / 2 + (((xx - yy) / 2) ** 2 + xy**2) ** 0.5) ** 0.5

@@ -1,0 +1,147 @@
+"""What has been learnt of the real sensor, and the model that each landmark's posterior is therefore given."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from aia_core.compiled import Floats
+from aia_core.estimation.edge_fit import Sightings, fit_edge, stated_edge
+from aia_core.estimation.joint_fit import Fit, Member, fit_jointly
+from aia_core.estimation.likelihood import Model, edge_information
+from aia_core.estimation.linearise import POINT_OFFSET
+from aia_core.estimation.observations import HEARD, ROBOT, TIME
+from aia_core.estimation.shared_terms import SharedTerms, before_any_reading, hypotheses
+from aia_core.problem import Problem
+from aia_core.sensing.calibration import Calibration
+from aia_core.sensing.edge import Edge
+from aia_core.sensing.sensor import Offset
+
+# No reading can check the pose error that all landmarks share, and when it is large they all miss at once.
+_POSE_MARGIN = 1.25
+_ONE_SIGHTING = 0.28  # makes the power 1 for a single observation at the edge, which the blurred curve gets right
+_LEAST_POSE_ERRORS = 16  # however slowly poses drift, a shift that all share makes no ring or mirror image
+
+
+class Calibrator:
+    def __init__(self, problem: Problem, span: float | None = None) -> None:
+        """A log holds only what was heard, so its sensor has no edge: give the `span` of its readings instead."""
+        settings, self.sensor = problem.settings, problem.sensor
+        self.has_edge, self._exact = span is None, settings.estimator.exact_range
+        pose_variance = (_POSE_MARGIN * settings.robots.position_sigma) ** 2
+        self._stated_radio = Calibration(
+            span or self.sensor.range, pose_variance=pose_variance, pose_drift=settings.robots.position_drift
+        )
+        self._hypotheses = hypotheses(self.sensor.floor, problem.real_sensors)
+        self.forget()
+        self._stated = stated_edge(self.sensor.range, settings.estimator.range_fade, self._exact)
+        self.edge, self._reach_sigma, self._spread = self._stated
+        if span is not None:
+            self.edge = Edge(100 * span, overreach=1.0)
+
+    def forget(self) -> None:
+        """Go back to the stated calibration."""
+        self.radio, self.shared = self._stated_radio, before_any_reading(self._hypotheses)
+        self.own_offsets: dict[int, float] = {}
+
+    @property
+    def figures(self) -> dict[str, float]:
+        radio, edge = self.radio, self.edge
+        offset_sigma, scale_sigma, lag_sigma = np.sqrt(self.shared.covariance.diagonal()).tolist()
+        figures = {
+            "scale": radio.scale,
+            "scale_sigma": scale_sigma,
+            "bias_sigma": math.sqrt(offset_sigma**2 + self.shared.spread),
+            "noise_factor": radio.noise_factor,
+            "correlation": radio.correlation,
+            "outliers": radio.outliers,
+            "offset": radio.offset,
+            "offset_sigma": offset_sigma,
+            "offset_spread": math.sqrt(self.shared.spread),
+            "lag": radio.lag,
+            "lag_sigma": lag_sigma,
+        }
+        if self.has_edge:
+            figures |= {"dropout": edge.dropout, "reach": edge.reach, "reach_sigma": self._reach_sigma}
+            figures |= {"reach_spread": self._spread, "fade": edge.fade / edge.reach}
+        return figures
+
+    def adopt(self, figures: Mapping[str, float], offsets: Floats) -> None:
+        """Take another calibrator's figures, and these landmarks' offsets, as certain."""
+        taken = {key: figures[key] for key in ("scale", "offset", "lag", "noise_factor") if key in figures}
+        self.radio = radio = self.radio._replace(outliers=0.03, **taken)
+        self.shared = SharedTerms(np.array([radio.offset, radio.scale - 1, radio.lag]), np.zeros((3, 3)), 0.0)
+        self.own_offsets = dict(enumerate((offsets - radio.offset).tolist()))
+        self.edge = Edge.of(figures, self.edge)
+
+    def model(self, landmark: int, rows: Floats, crowding: float = 1.0) -> Model:
+        """For a posterior, which takes every reading's error as independent."""
+        radio, edge, heard = self.radio, self.edge, rows[:, HEARD].any()
+        radio = radio._replace(
+            offset=radio.offset + self.own_offsets.get(landmark, 0.0),
+            correlation=max(radio.correlation, crowding),
+            pose_variance=0.0,
+            # On every axis, or so large a variance would favour the places overhead, which it spares.
+            pose_noise=radio.pose_variance and radio.pose_variance * self._readings_per_pose_error(rows),
+        )
+        doubt = math.sqrt(edge.doubt**2 + self.radio.pose_variance)
+        if heard:
+            return Model(self.sensor, radio, edge._replace(doubt=doubt))
+        # A search must not pass over a landmark whose own reach is short.
+        return Model(self.sensor, radio, edge._replace(reach=edge._replace(doubt=doubt).sure, doubt=0.0))
+
+    def _readings_per_pose_error(self, rows: Floats) -> float:
+        readings = rows[rows[:, HEARD] > 0]
+        periods = np.floor(readings[:, TIME] / max(self.radio.pose_drift, 1e-3))
+        return max(len(readings) / max(len(np.unique(periods + 1j * readings[:, ROBOT])), _LEAST_POSE_ERRORS), 1.0)
+
+    def edge_weight(self, rows: Floats, point: Offset, model: Model) -> float:
+        """The power on the likelihood of being heard and missed.
+
+        All of a landmark's observations share its one unknown reach, so together they cannot place it better.
+        """
+        edge = model.edge
+        if not self.has_edge:
+            return 0.0
+        if not edge.doubt:
+            return 1.0
+        information = edge_information(rows, point, edge.reach, edge.width)
+        return 1 / max(edge.doubt**2 * information + _ONE_SIGHTING, model.calibration.correlation)
+
+    def refit(self, members: Mapping[int, Member], observations: list[Floats]) -> Fit | None:
+        """`observations` are the members', silences included. Returns the joint fit, if there was enough for one."""
+        points, fit = np.array([member.point for member in members.values()]), None
+        if any(member.informs for member in members.values()):
+            fit = fit_jointly(list(members.values()), self.sensor, self.radio, self._hypotheses)
+            self.radio, self.shared, points = fit.calibration, fit.shared, fit.points
+            self.own_offsets |= zip(members, (points[:, POINT_OFFSET] - self.radio.offset).tolist(), strict=True)
+        if self.has_edge:
+            seen = Sightings(observations, points)
+            if self._exact:
+                self.edge = seen.with_faults(self.edge, self._stated.edge.dropout)
+            else:
+                self.edge, self._reach_sigma, self._spread = fit_edge(seen, self._stated.edge, self.edge)
+        return fit
+
+    def undermines(self, old: Model) -> bool:
+        """Whether a posterior made with `old` claims more than can now be allowed, or is too far off to be shifted."""
+        new, radio, edge = self.radio, old.calibration, old.edge
+        return (
+            abs(new.scale - radio.scale) > 0.02
+            or abs(new.offset - radio.offset) > 2 * new.noise_factor * self.sensor.floor + 3 * self.shared.spread**0.5
+            or abs(new.lag - radio.lag) > 0.1
+            or new.noise_factor > 1.1 * radio.noise_factor
+            or new.correlation > 1.2 * radio.correlation
+            or new.outliers > 1.5 * radio.outliers + 0.02
+            or self.undermines_edge(edge)
+        )
+
+    def undermines_edge(self, old: Edge) -> bool:
+        new = self.edge
+        return (
+            new.dropout > 1.5 * old.dropout + 0.02
+            or 1 - new.dropout < 0.6 * (1 - old.dropout)
+            or new.overreach > 3 * old.overreach + 0.002
+            or (old.doubt > 0 and (abs(new.reach - old.reach) > old.doubt or new.width > 1.5 * old.width))
+            or (old.doubt == 0 and new.sure - new.fade < 0.9 * (old.reach - old.fade))
+        )

@@ -1,0 +1,26 @@
+"""Why a landmark is not localised, in words that say what to do next."""
+
+AMBIGUOUS = "the ranges fit a ring or a mirror image equally well; range it from another side"
+CONTRADICTED = "its latest readings contradict the earlier ones; check that it stands still, and range it again"
+FEW_READINGS = "its ellipse is still too wide; take more readings, from closer and from other sides"
+HEIGHT = (
+    "the path cannot tell its height from its distance; pass over it or range it from all round, "
+    "or give landmarks.height and height_sigma"
+)
+CALIBRATION = (
+    "the path cannot tell its place from the radio's scale, offset and clock lag; range it from all round, "
+    "from near and far and in both directions"
+)
+POSES = (
+    "the error in the robots' own positions limits it; range it again after robots.position_drift has passed or "
+    "with more robots, use better positioning, or ask for less accuracy"
+)
+NOT_HEARD = "it was never heard; check its id and its battery, and take a robot within reach of it"
+NOT_FOUND = "it was not heard where its prior puts it; check its id and its battery, or widen its sigma"
+FELL_SILENT = "it was heard, and then fell silent; check its battery and that it has not been moved"
+NOTHING_HEARD = (
+    "no landmark was heard at all; check the radio link, the ids and the batteries, then widen the priors' sigma"
+)
+OUT_OF_REACH = "no robot can get near enough to it; check its prior, the obstacles and the world's bounds"
+LINK = "the radio link loses most readings even within reach; check the antennas and for interference"
+MOVED = "it moved while it was being ranged, and this is its last place; check that it is fixed there"

@@ -1,0 +1,35 @@
+"""How a real sensor's readings differ from the ideal ones."""
+
+from typing import NamedTuple
+
+from aia_core.compiled import vector_kernel
+from aia_core.sensing.sensor import Prediction
+
+_FEWEST_OUTLIERS, _MOST_OUTLIERS = 0.05, 0.9  # to which distance alone can take their share
+
+
+class Calibration(NamedTuple):
+    span: float  # by how much an outlier can be off
+    scale: float = 1.0
+    offset: float = 0.0
+    lag: float = 0.0  # seconds by which the readings' clock is ahead of the poses'
+    noise_factor: float = 1.0
+    correlation: float = 1.0  # readings that are worth one independent reading
+    outliers: float = 0.05
+    outlier_slope: float = 0.0  # how their share rises with each metre past `usual_distance`, as walls intervene
+    usual_distance: float = 0.0
+    detour: float = 1.0  # the share of `span` by which most outliers are off
+    pose_variance: float = 0.0  # of a reported position, on each horizontal axis
+    pose_drift: float = 0.0  # the correlation time of that error
+    pose_noise: float = 0.0  # instead of those two: a variance that stands in for them, white and on every axis
+
+
+@vector_kernel
+def calibrated(prediction: Prediction, scale: float, offset: float) -> float:
+    return scale * prediction[0] + offset * prediction[4]
+
+
+@vector_kernel
+def outlier_chance(calibration: Calibration, distance: float) -> float:
+    chance = calibration.outliers + calibration.outlier_slope * (distance - calibration.usual_distance)
+    return min(max(chance, min(calibration.outliers, _FEWEST_OUTLIERS)), _MOST_OUTLIERS)

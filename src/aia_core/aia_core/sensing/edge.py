@@ -1,0 +1,74 @@
+"""The chance of hearing a landmark at a given slant distance."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from aia_core.compiled import vector_kernel
+
+LOGISTIC_PER_SIGMA = 1.7  # the logistic curve that is nearest to a normal distribution function
+
+
+class Edge(NamedTuple):
+    reach: float  # where half of the readings that would arrive from nearby still do
+    fade: float = 0.0  # metres either side of that, over which the chance falls linearly to nothing
+    doubt: float = 0.0  # sigma of any one landmark's reach about `reach`
+    dropout: float = 0.1  # chance of hearing nothing from well within reach
+    overreach: float = 1e-3  # chance of a reading from beyond it
+
+    @classmethod
+    def of(cls, figures: Mapping[str, float], otherwise: "Edge") -> "Edge":
+        """From the calibration in a belief."""
+        if not figures.keys() >= {"reach", "fade", "reach_sigma", "reach_spread", "dropout"}:
+            return otherwise
+        reach = figures["reach"]
+        doubt = math.hypot(figures["reach_sigma"], reach * figures["reach_spread"])
+        return cls(reach, reach * figures["fade"], doubt, figures["dropout"])
+
+    @property
+    def width(self) -> float:
+        """Sigma of the distance at which a landmark falls silent."""
+        return math.sqrt(self.fade**2 / 3 + self.doubt**2)
+
+    @property
+    def sure(self) -> float:
+        """A reach that nearly every landmark has."""
+        return max(self.reach - 2 * self.doubt, 0.25 * self.reach)
+
+    @property
+    def farthest(self) -> float:
+        return self.reach + self.fade + 3 * self.doubt
+
+
+@vector_kernel
+def decay(x: float) -> float:
+    """exp(-x) for x >= 0, to five digits where it matters. The library's exp does not vectorise."""
+    t = min(x, 50.0) / 64
+    p = 1 - t * (1 - t * (1 / 2 - t * (1 / 6 - t * (1 / 24 - t * (1 / 120 - t / 720)))))
+    p *= p
+    p *= p
+    p *= p
+    p *= p
+    p *= p
+    return p * p
+
+
+@vector_kernel
+def detection(distance: float, reach: float, fade: float) -> float:
+    """The chance for a known reach, before any dropout."""
+    return min(max(0.5 + (reach - distance) * (0.5 / max(fade, 1e-12)), 0.0), 1.0)
+
+
+@vector_kernel
+def doubtful_detection(distance: float, reach: float, width: float) -> float:
+    """The chance where fade and doubt together blur the edge by a sigma of `width`."""
+    t = (reach - distance) * (LOGISTIC_PER_SIGMA / width)
+    tail = decay(abs(t))
+    return (1.0 if t > 0 else tail) / (1 + tail)
+
+
+@vector_kernel
+def reach_information(distance: float, reach: float, width: float) -> float:
+    """The Fisher information that hearing a landmark, or not, gives on its distance from the edge."""
+    chance = doubtful_detection(distance, reach, width)
+    return chance * (1 - chance) * (LOGISTIC_PER_SIGMA / width) ** 2
