@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from surveys import Survey, circle, field
+from surveys import Survey, circle, field, loops
 
 TAGS = np.array([[12.0, -3, 0], [-4, 9, 0], [-7, -8, 0]])
 
@@ -138,3 +138,11 @@ def test_a_parked_robot_whose_gps_wanders_localises_nothing():
     outcomes = [parked.estimate(seed, within=5) for seed in range(4)]
     assert not any(outcome.localised.any() for outcome in outcomes)
     assert np.mean([outcome.inside for outcome in outcomes]) >= 0.9
+
+
+@pytest.mark.parametrize("prior", [{}, {"height_sigma": 2000}])
+def test_heights_above_the_sea_need_no_datum(prior):
+    survey = Survey(TAGS + (0, 0, 1500), lambda time: loops(time) + (0, 0, 1508))
+    outcome = survey.estimate(**prior)
+    assert outcome.localised.all() and outcome.inside.all()
+    assert np.abs(outcome["height"] - 1508) == pytest.approx(8, abs=0.5)

@@ -41,7 +41,7 @@ def _draw_panel(axes: Any, name: str, rows: Rows) -> None:
         axes.axhline(_IDEALS[name], color="#222222", linestyle=":", linewidth=1, label="ideal")
     axes.set_xticks(range(len(groups)), [group.replace(" + ", "\n+ ") for group in groups])
     if len(groups) > 13:
-        axes.tick_params("x", labelsize=7.5)
+        axes.tick_params("x", labelsize=7)
     axes.set(ylabel=figure.heading, xlim=(-0.6, len(groups) - 0.4), ylim=(0, None), axisbelow=True)
     axes.grid(axis="y", color="#e4e4e4")
     axes.spines[["top", "right"]].set_visible(False)

@@ -28,7 +28,7 @@ _CALIBRATION_READINGS = 4000
 _INFORMING_READINGS = 6  # of a landmark, before it helps to calibrate
 _GROWTH = 1.8  # of the observations, between calibrations
 _STALE_STEPS = 25  # after which any new observations are worth a calibration
-_GRID_GROWTH, _CLAIM_GROWTH = 4, 1.5  # of the readings, before cells are laid afresh: at all, and to make a claim
+_GRID_GROWTH, _CLAIM_GROWTH = 6, 2  # of the readings, before cells are laid afresh: at all, and to make a claim
 _LEAST_CELLS = 20  # effective ones, below which a grid no longer resolves its posterior
 
 

@@ -9,10 +9,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import expit
 
-from aia_core.compiled import Floats
+from aia_core.compiled import Floats, vector_kernel
 from aia_core.estimation.linearise import POINT_VARIANCE
 from aia_core.estimation.observations import HEARD
 from aia_core.sensing.edge import LOGISTIC_PER_SIGMA, Edge
@@ -23,6 +22,7 @@ _FADES, _FADE_ODDS = np.array([0, 0.04, 0.1, 0.2, 0.35, 0.7]), np.array([4, 2, 2
 _SPREADS, _SPREAD_ODDS = np.array([0.003, 0.012, 0.024, 0.045, 0.09, 0.15, 0.3]), np.array([4, 2, 2, 2, 2, 1, 0.2])
 _WIDTHS = np.geomspace(0.005, 0.5, 11)
 _DROPOUTS = np.array([0.001, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 0.997])
+_DROPOUT_ODDS = np.where(_DROPOUTS < 0.3, 1, 0.1)
 _LEAST_FAULTS = 0.001  # however clean the radios have been
 _ODD_LANDMARK = 1e-4  # the chance that one has an edge unlike the others', as behind a wall
 _MOST_LANDMARKS = 30
@@ -69,28 +69,33 @@ def _log_reach_prior(log_reach: Floats, stated: float) -> Floats:
 
 
 def _log_chances(step: float, dropouts: Floats, widths: Floats, overreach: float) -> Floats:
-    """Of a miss and of a reading, by how many bins it lies beyond the reach: as (outcome and bin, dropout, width)."""
-    beyond = np.expm1(np.arange(1 - _BINS, _BINS) * step)[:, None, None]
-    inside = expit(-beyond * LOGISTIC_PER_SIGMA / widths)
-    heard = (1 - dropouts[:, None]) * (inside + (1 - inside) * overreach)
-    return np.concatenate([np.log1p(-heard), np.log(heard)])
+    """Of a miss and of a reading: as (dropout and width, outcome, bins by which the reach lies beyond it)."""
+    inside = expit(-np.expm1(np.arange(_BINS - 1, -_BINS, -1) * step) * LOGISTIC_PER_SIGMA / widths[:, None])
+    heard = ((1 - dropouts[:, None, None]) * (inside + (1 - inside) * overreach)).reshape(-1, 2 * _BINS - 1)
+    return np.stack([np.log1p(-heard), np.log(heard)], axis=1)
+
+
+@vector_kernel
+def _log_likelihoods(counts: Floats, table: Floats) -> Floats:
+    """Of each reach: as (landmark, row of the table, reach). A matrix product would wake BLAS's threads."""
+    result = np.zeros((len(counts), len(table), _BINS))
+    for i in range(len(counts)):
+        for outcome in range(2):
+            for distance in range(_BINS):
+                count = counts[i, outcome, distance]
+                for row in range(len(table) if count else 0):
+                    total, chances = result[i, row], table[row, outcome, _BINS - 1 - distance :]
+                    for reach in range(_BINS):
+                        total[reach] += count * chances[reach]
+    return result
 
 
 def _pooled_dropout(counts: Floats, step: float, log_prior: Floats, overreach: float) -> float:
     """Fitted together with the reach, since a poor link and a short reach both bring silence."""
-    padded = np.pad(counts.sum(0), ((0, 0), (_BINS - 1, _BINS - 1)))
-    windows = np.hstack(list(sliding_window_view(padded, 2 * _BINS - 1, axis=1)))
     table = _log_chances(step, _DROPOUTS, _WIDTHS[2::2], overreach)
-    scores = (windows @ table.reshape(len(table), -1)).reshape(_BINS, len(_DROPOUTS), -1) + log_prior[:, None, None]
-    chances = np.exp(scores - scores.max()).sum((0, 2)) * np.where(_DROPOUTS < 0.3, 1, 0.1)
+    scores = _log_likelihoods(counts.sum(0, keepdims=True), table).reshape(len(_DROPOUTS), -1, _BINS) + log_prior
+    chances = np.exp(scores - scores.max()).sum((1, 2)) * _DROPOUT_ODDS
     return float(chances @ _DROPOUTS / chances.sum())
-
-
-def _own_likelihoods(counts: Floats, step: float, dropout: float, overreach: float) -> Floats:
-    """Of each landmark's own reach, in logarithms: as (landmark, width, reach)."""
-    table = _log_chances(step, np.array([dropout]), _WIDTHS, overreach)[:, 0].reshape(2, -1, len(_WIDTHS))
-    windows = sliding_window_view(table, _BINS, axis=1)[..., ::-1]
-    return np.asarray(counts.reshape(len(counts), -1) @ windows.reshape(2 * _BINS, -1)).reshape(len(counts), -1, _BINS)
 
 
 def _blurred(likelihood: Floats, variances: Floats) -> Floats:
@@ -119,7 +124,8 @@ def fit_edge(seen: Sightings, stated: Edge, before: Edge) -> EdgeFit:
     variance, one_sided = (seen.sigma[best, None] / before.reach) ** 2, one_sided[best, None]
     widths = np.sqrt(_FADES**2 / 3 + variance * (1 - one_sided) + step**2 / 12)
     nearest = np.abs(np.log(widths[..., None] / _WIDTHS)).argmin(-1)
-    own = _own_likelihoods(counts[best], step, dropout, overreach)[np.arange(len(best))[:, None], nearest]
+    own = _log_likelihoods(counts[best], _log_chances(step, np.array([dropout]), _WIDTHS, overreach))
+    own = own[np.arange(len(best))[:, None], nearest]
     own = np.exp(own - own.max((1, 2), keepdims=True))
     blurred = _blurred(own, (_SPREADS**2 + variance * one_sided) / step**2 + 0.5)
     scores = np.log(blurred.clip(0) + _ODD_LANDMARK).sum(0) + log_prior

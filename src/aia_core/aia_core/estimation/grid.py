@@ -46,7 +46,7 @@ def _cover(box: Floats, prior: Prior, rows: Floats, model: Model) -> Cells:
     columns, lines = int((box[2] - box[0]) / size + 0.999), int((box[3] - box[1]) / size + 0.999)
     layers, depth, middle = 1, 0.0, prior.height
     if count and prior.height_sigma:
-        if math.isfinite(prior.height_sigma):
+        if PRIOR_SIGMAS * prior.height_sigma < high - low:  # else the readings bound it better than the prior
             depth = min(size, prior.height_sigma)
             layers = int(min(2 * PRIOR_SIGMAS * prior.height_sigma / depth + 1, 100))
         else:
@@ -106,6 +106,8 @@ def _descend(
         # Tempering flattens the tails. Where a few cells hold the mass, it is no ring, and a crowd of others can go.
         while effective < _ENOUGH and least < total.max() - _LEAST_KEPT and (total > least).sum() > _MOST * allowance:
             least += 1
+        if readings and effective > allowance * _ENOUGH + 4 * shortfall:  # little can hide in cells that resolve it
+            least = max(least, total.max() - _LEAST_KEPT - shortfall - 1)
         for i in range(len(total)):
             if total[i] > least:
                 cells.xs[count], cells.ys[count], cells.zs[count] = cells.xs[i], cells.ys[i], cells.zs[i]

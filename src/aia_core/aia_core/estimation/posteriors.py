@@ -157,6 +157,8 @@ class Posteriors:
         estimate, fitted, point = self._estimate, self._calibrator.radio, self.points[i]
         point[POINT_OFFSET] = grid.model.calibration.offset
         covariance = estimate.covariance[i]
+        if fitted.pose_variance:
+            fitted = fitted._replace(correlation=max(fitted.correlation, float(self.crowding[i])))
         marginal = Marginal(
             *marginalise(covariance, rows, point, grid.prior, grid.model, fitted, self._calibrator.shared)
         )
