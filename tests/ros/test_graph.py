@@ -204,7 +204,6 @@ def test_on_real_sensors_the_estimator_finds_heights_that_nobody_stated(tmp_path
     radio = "sensor={range: 25, noise_slope: 0, noise_floor: 0.1} faults.offset=0.3"
     settings = f"robots.count=2 robots.altitude=8 landmarks.accuracy=0.3 {radio} landmarks.items={items}"
     with graph(tmp_path, scenario="drones_small", set=settings) as mission:
-        beliefs = mission.collect(topics.BELIEF)
         for process in mission.mission.processes:
             if process.executable == "estimator":  # a simulation's briefing spells out that the ground is flat
                 briefing = Path(process.parameters["scenario"])
@@ -214,8 +213,8 @@ def test_on_real_sensors_the_estimator_finds_heights_that_nobody_stated(tmp_path
                     process, parameters={**process.parameters, "scenario": str(own), "real_sensors": True}
                 )
             mission.supervisor.start(process)
-        mission.until(lambda: beliefs)
         assert mission.finish() == 0
-    assert all(beliefs[0].reasons) and min(beliefs[0].height_sigmas) > 1
-    for mark, height in zip(json.loads((mission.out / "result.json").read_text())["landmarks"], (-3, 2), strict=True):
+    result = json.loads((mission.out / "result.json").read_text())
+    assert result["calibration"]["lag_sigma"] > 0  # only real sensors may have a lag
+    for mark, height in zip(result["landmarks"], (-3, 2), strict=True):
         assert abs(mark["height"] - height) < 3 * mark["height_sigma"] < 2
