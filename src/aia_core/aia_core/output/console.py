@@ -51,7 +51,7 @@ def _radio(record: Record) -> dict[str, str]:
             f"{learnt['noise_factor']:.2f} times the stated noise, "
             f"{learnt['outliers']:.1%} outliers, {learnt['correlation']:.1f} ranges count as one"
         )
-    if learnt and (record.from_log or abs(learnt["offset"]) > learnt["offset_sigma"]):
+    if "offset" in learnt and (record.from_log or abs(learnt["offset"]) > learnt["offset_sigma"]):
         lines["offset"] = (
             f"{learnt['offset']:.3f} +- {learnt['offset_sigma']:.3f} m, "
             f"varying by {learnt['offset_spread']:.3f} m between landmarks"
