@@ -70,7 +70,7 @@ def _station(options: Options, files: Files) -> list[Process]:
 
 def _simulation(options: Options, files: Files, seed: int) -> list[Process]:
     truth = {"scenario": str(files.scenario), "use_sim_time": options.lockstep}
-    sensors = [] if options.real_sensors else [Process("aia_sim", "sensors", truth)]
+    sensors = [] if options.real_sensors else [Process("aia_sim", "sensors", truth | {"flying": options.flying})]
     if options.vehicle == "mavros":
         return sensors
     if options.vehicle != "gazebo":

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
-from ament_index_python import PackageNotFoundError, get_package_prefix, get_package_share_path
+from ament_index_python import PackageNotFoundError, get_package_prefix
 
 from aia_bringup.graph import Files, Process, mission_graph
 from aia_bringup.options import Options
+from aia_bringup.view import write_rviz_config
 from aia_core.compiled import announce_compilation
 from aia_core.errors import InputError
-from aia_core.files.yamlfile import read_yaml, write_yaml
+from aia_core.files.yamlfile import read_yaml
 from aia_core.flight.guidance import check_flyable
 from aia_core.output.folder import claim_folder
 from aia_core.problem import Problem, without_truth
@@ -54,15 +55,6 @@ def _check_simulator(options: Options) -> None:
         raise InputError("MuJoCo is not installed: pip install mujoco")
 
 
-def _frame_the_world(problem: Problem, path: Path) -> None:
-    config = read_yaml(get_package_share_path("aia_bringup") / "rviz" / "mission.rviz")
-    x_min, y_min, x_max, y_max = problem.space.bounds.tolist()
-    view = config["Visualization Manager"]["Views"]["Current"]
-    view["Focal Point"] = {"X": (x_min + x_max) / 2, "Y": (y_min + y_max) / 2, "Z": 0}
-    view["Distance"] = 1.5 * max(x_max - x_min, y_max - y_min)
-    write_yaml(path, config)
-
-
 def prepare(options: Options) -> Mission:
     overrides = parse_overrides([item for item in re.split(r"\s+(?=[\w.]+=)", options.set.strip()) if item])
     overrides |= {} if options.seed is None else {"seed": options.seed}
@@ -94,7 +86,7 @@ def prepare(options: Options) -> Mission:
             out,
             *(scratch / name for name in ("mission.rviz", "world.sdf", "bridge.yaml")),
         )
-        _frame_the_world(problem, files.rviz)
+        write_rviz_config(problem, files.rviz)
         if options.vehicle == "gazebo":
             gazebo.write_world(scenario, options.pace(len(problem.names)), files.world)
             gazebo.write_bridge(problem.names, files.bridge)

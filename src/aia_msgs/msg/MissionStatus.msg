@@ -17,3 +17,5 @@ int32[] absent                    # robots whose planner has stopped answering
 
 builtin_interfaces/Time clock_limit  # a simulated clock that waits may run to here,
 int32[] commanded                    # once these robots' commands for header.stamp have come
+
+string[] faults  # for each robot: why it cannot start, is holding or rejected a command; else empty
