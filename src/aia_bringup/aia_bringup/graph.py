@@ -62,7 +62,7 @@ def _station(options: Options, files: Files) -> list[Process]:
     if options.rviz:
         clock, config = {"use_sim_time": options.simulated_time}, ("-d", str(files.rviz))
         processes += [
-            Process("aia_bringup", "markers", known, respawn=True),
+            Process("aia_bringup", "markers", known | {"flying": options.flying}, respawn=True),
             Process("rviz2", "rviz2", clock, arguments=config, optional=True),
         ]
     return processes
