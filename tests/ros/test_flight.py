@@ -18,18 +18,17 @@ import aia_core
 from aia_bringup.graph import Process
 from aia_bringup.options import Options
 from aia_bringup.prepare import prepare
-from aia_core.flight.guidance import RESERVED
+from aia_core.flight.margins import tracking_margin
 from aia_core.flight.trajectory import at_rest
 from aia_ros import convert, topics
-from aia_sim import firefly, gazebo
+from aia_sim import gazebo
 
 
 def assert_flown_well(folder):
     flight, result = json.loads((folder / "flight.json").read_text()), aia_core.read_result(folder)
     assert result.complete
-    assert (
-        0 < flight["tracking_rms"] <= 0.2 and flight["tracking_max"] < RESERVED
-    )  # so departure plus error fits in the radius
+    assert 0 < flight["tracking_rms"] <= 0.2
+    assert flight["tracking_max"] < tracking_margin(aia_core.load(folder)) == 0.435
     assert flight["least_separation"] >= 1
     assert all(abs(item.mean - item.truth).max() < 2 for item in result.landmarks)
 
@@ -41,7 +40,6 @@ def test_five_drones_take_off_fly_the_mission_and_land_in_mujoco(tmp_path):
         mission.supervisor.start_all()
         assert mission.finish(240) == 0
     assert_flown_well(mission.out)
-    assert json.loads((mission.out / "flight.json").read_text())["tracking_max"] < RESERVED - firefly.SPAN_RADIUS
     assert "contact" not in mission.log.read_text()
     heights = [message.pose.pose.position.z for message in odometry]
     assert heights[0] < 0.2 and max(heights) == pytest.approx(3, abs=0.3) and heights[-1] < 0.2

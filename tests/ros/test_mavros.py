@@ -1,253 +1,153 @@
-import gc
+"""Whole missions on the stand-in autopilots."""
+
 import json
 import os
 import signal
-import time
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import yaml
 
-from ros_support import graph
+from autopilots import (
+    NAMES,
+    ORIGINS,
+    STARTS,
+    TAGS,
+    add_radio,
+    faults_in,
+    field,
+    places,
+    start,
+    start_stand_ins,
+    targets,
+)
+from ros_support import rows
 
 # isort: split
-from aia_msgs.msg import Assignment, MissionStatus
-from nav_msgs.msg import Odometry
-from rclpy.qos import qos_profile_sensor_data
-from trajectory_msgs.msg import MultiDOFJointTrajectory
+from aia_msgs.msg import MissionStatus
 
 import aia_core
-from aia_bringup.graph import Process
-from aia_core.flight.trajectory import at_rest
-from aia_flight.anchor import ANCHOR
-from aia_ros import convert, topics
-from aia_ros.topics import Topic
+from aia_ros import topics
 
-SETPOINTS = Topic("mavros/setpoint_trajectory/local", MultiDOFJointTrajectory, latched=False, lossy=True)
-LOCAL = Topic("mavros/local_position/odom", Odometry, latched=False, lossy=True)
-NAMES = ("robot_0", "robot_1", "robot_2")
-STARTS = np.array([[3.0, 3, 0], [3, 12, 0], [3, 21, 0]])
-ORIGINS = np.array([[3.0, 3, 0], [-40, 25, 2], [10, 0, -1]])
+pytestmark = pytest.mark.usefixtures("no_collections")
 
 
-@pytest.fixture(autouse=True)
-def no_collections():
-    """A pause to scan the messages collected would look to the link like a lost autopilot."""
-    gc.disable()
-    yield
-    gc.enable()
-
-
-def field(folder, **arguments):
-    path = folder / "field.yaml"
-    settings = {
-        "world": {"bounds": [0, 0, 30, 24], "obstacles": [[[7, 7], [9, 7], [9, 8], [7, 8]]]},
-        "robots": {"model": "holonomic", "speed": 2, "radius": 1.5, "altitude": 2, "starts": STARTS[:, :2].tolist()},
-        "sensor": {"range": 8, "noise_slope": 0.03},
-        "landmarks": {"accuracy": 1.0, "items": [{"mean": [19, y], "sigma": 1} for y in (4, 12, 20)]},
-        "flight": {"origins": ORIGINS.tolist()},
-    }
-    path.write_text(yaml.safe_dump(settings))
-    return graph(folder, scenario=str(path), vehicle="mavros", sensors="sim", robots_per_process=3, **arguments)
-
-
-def start_vehicles(mission):
-    pytest.importorskip("mujoco", reason="MuJoCo is not installed")
-    scenario = mission.process("voronoi").parameters["scenario"]
-    mission.supervisor.start(Process("aia_sim", "mavros_vehicles", {"scenario": scenario}))
-    return [mission.collect(LOCAL.of(name)) for name in NAMES]
-
-
-def places(odometry):
-    return np.array([convert.xyz(message.pose.pose.position) for message in odometry])
-
-
-def targets(setpoints):
-    return np.array([convert.xyz(message.points[0].transforms[0].translation) for message in setpoints])
-
-
-def speed(setpoint):
-    return np.linalg.norm(convert.xyz(setpoint.points[0].velocities[0].linear))
-
-
-def intervals(setpoints):
-    return np.diff([convert.nanoseconds(message.header.stamp) for message in setpoints]) / 1e9
-
-
-def assert_no_jump(setpoints):
-    assert (np.linalg.norm(np.diff(targets(setpoints), axis=0), axis=1) < 3.3 * intervals(setpoints) + 0.1).all()
-
-
-def publisher(mission, topic):
-    return mission.node.create_publisher(topic.type, topic.name, topic.qos())
-
-
-def move(now, *points, seconds=3.0):
-    states = [convert.state_point(at_rest(point), index * seconds) for index, point in enumerate(points)]
-    return convert.command_message(states, now)
-
-
-def test_three_drones_wait_for_the_start_hold_without_the_station_and_finish(tmp_path):
-    with field(tmp_path) as mission:
-        local = start_vehicles(mission)
-        setpoints = [mission.collect(SETPOINTS.of(name)) for name in NAMES]
+@pytest.fixture(scope="module")
+def flight(tmp_path_factory, no_collections):
+    """A PX4 and an ArduCopter wait armed on their pads, and a PX4 in a hover. Then they fly."""
+    with field(tmp_path_factory.mktemp("flight"), set="max_steps=25") as mission:
+        pilots = start_stand_ins(mission, pilots=False)
         statuses = mission.collect(topics.STATUS)
         mission.supervisor.start_all()
-        mission.until(lambda: statuses and min(map(len, setpoints)) > 30)
-        assert statuses[-1].state == MissionStatus.WAITING
-        for heard, sent, start in zip(local, setpoints, STARTS - ORIGINS, strict=True):
-            assert np.abs(np.vstack([places(heard), targets(sent)]) - start).max() < 0.2
-            assert max(map(speed, sent)) == 0
-        mission.until(lambda: mission.idle(0.3) or mission.call("/mission/start").success)
+        mission.until(lambda: all(pilot.log.odometry for pilot in pilots))
+        for pilot in pilots[:2]:
+            pilot.hand_over()
+            pilot.arm()
+        pilots[2].take_off()
+        pilots[2].hand_over()
+        pilots[2].log.odometry.clear()
+        mission.idle(6)
+        waiting = [places(pilot.log.odometry) for pilot in pilots]
+        start(mission)
+        status = mission.finish(150)
+        mission.idle(1.1)
+    started = [message for message in statuses if message.state != MissionStatus.WAITING]
+    logs = [pilot.log for pilot in pilots]
+    return SimpleNamespace(waiting=waiting, logs=logs, statuses=started, status=status, mission=mission)
 
-        mission.until(lambda: statuses[-1].step >= 1)
-        mission.idle(0.5)
-        assert max(speed(sent[-1]) for sent in setpoints) > 0.5
+
+def test_nothing_lifts_or_drifts_before_the_start(flight):
+    assert [
+        np.ptp(track, axis=0).max() < most for track, most in zip(flight.waiting, (0.15, 0.15, 0.4), strict=True)
+    ] == [True] * 3
+
+
+def test_both_autopilots_take_off_to_the_altitude_whatever_their_barometers_say(flight):
+    for log in flight.logs[:2]:
+        heights = places(log.odometry)[:, 2]
+        assert heights.max() - heights[:20].mean() == pytest.approx(2, abs=0.35)
+
+
+def test_both_autopilots_land_and_disarm(flight):
+    assert [log.states[-1].armed for log in flight.logs] == [False] * 3
+    assert all(any(state.armed for state in log.states) for log in flight.logs)
+
+
+def test_the_mission_completes_within_the_margin_and_never_holds(flight):
+    assert flight.status == 0 and faults_in(flight.statuses) == set()
+    figures = json.loads((flight.mission.out / "flight.json").read_text())
+    assert 0.05 < figures["tracking_max"] < aia_core.load(flight.mission.out).flight.tracking_margin == 1
+    assert figures["least_separation"] >= 3 and "contact" not in flight.mission.log.read_text()
+
+
+def refusal(mission, *words):
+    """Wait until the start service refuses with all of these words."""
+
+    def is_refused():
+        reply = mission.call("/mission/start")
+        assert not reply.success
+        return all(word in reply.message for word in words) or mission.idle(0.3)
+
+    mission.until(is_refused, 40)
+
+
+def test_the_start_service_names_each_drone_that_is_not_ready(tmp_path):
+    parameters = tmp_path / "origin.yaml"
+    parameters.write_text("/robot_2/link: {ros__parameters: {origin_x: 15}}")
+    with field(tmp_path, params_file=str(parameters)) as mission:
+        pilots = start_stand_ins(mission, pilots=False, stream_rates=False)
+        mission.supervisor.start_all()
+        refusal(
+            mission, "robot_0: disarmed, and in mode AUTO.LOITER, not OFFBOARD", "robot_1: nothing on", "stream rates"
+        )
+        pilots[0].arm()
+        refusal(mission, "robot_0: in mode AUTO.LOITER, not OFFBOARD")
+        pilots[2].hand_over()
+        refusal(mission, "robot_2: disarmed;")
+        pilots[2].arm()
+        refusal(mission, "robot_2: 5.0 m from its start")
+
+
+def test_the_start_service_refuses_drones_that_share_a_system_id(tmp_path):
+    with field(tmp_path) as mission:
+        start_stand_ins(mission, system_ids="1 2 1")
+        mission.supervisor.start_all()
+        refusal(mission, "robot_0: shares system id 1 with robot_2", "robot_2: shares system id 1 with robot_0")
+
+
+def test_drones_hold_without_the_station_and_one_that_its_pilot_takes_gives_up_its_landmarks(tmp_path):
+    with field(tmp_path, sensors="real") as mission:
+        pilots = start_stand_ins(mission)
+        for name in NAMES:
+            add_radio(mission, name, TAGS, reach=8, noise=0.1)
+        statuses, scans = mission.collect(topics.STATUS), mission.collect(topics.SCAN.of("robot_0"))
+        mission.supervisor.start_all()
+        start(mission)
+        mission.until(lambda: scans)
+        pilots[0].take_over()
+        mission.until(lambda: "its pilot or a failsafe has it: in mode AUTO.LOITER" in statuses[-1].faults[0], 5)
+        taken_at = statuses[-1].step
+
         station = [mission.pid(label) for label in ("mission", "estimator", "voronoi")]
         try:
             for pid in station:
                 os.kill(pid, signal.SIGSTOP)
-            mission.idle(4)
-            marks = [(len(heard), len(sent)) for heard, sent in zip(local, setpoints, strict=True)]
-            mission.idle(2)
-            for heard, sent, (seen, told) in zip(local, setpoints, marks, strict=True):
-                assert np.ptp(places(heard[seen:]), axis=0).max() < 0.15
-                assert np.median(intervals(sent[told:])) == pytest.approx(0.05, abs=0.01)
-                assert np.ptp(targets(sent[told:]), axis=0).max() == 0
+            mission.idle(5)
+            marks = [(len(pilot.log.odometry), len(pilot.log.setpoints)) for pilot in pilots]
+            mission.idle(1.5)
+            for pilot, (seen, told) in zip(pilots[1:], marks[1:], strict=True):
+                assert np.ptp(places(pilot.log.odometry[seen:]), axis=0).max() < 0.2
+                assert np.ptp(targets(pilot.log.setpoints[told:]), axis=0).max() == 0
         finally:
             for pid in station:
                 os.kill(pid, signal.SIGCONT)
-        assert mission.finish(120) == 0
-    log = mission.log.read_text()
-    assert aia_core.read_result(mission.out).complete and "contact" not in log
-    assert json.loads((mission.out / "flight.json").read_text())["least_separation"] >= 1.5
-    for heard, sent, origin in zip(local, setpoints, ORIGINS, strict=True):
-        assert_no_jump(sent)
-        assert (places(heard) + origin)[-1, 2] < 0.3
-
-
-def test_commanding_one_drone_moves_only_that_one_and_a_wrong_origin_grounds_it(tmp_path):
-    parameters = tmp_path / "origin.yaml"
-    parameters.write_text("/robot_2/link: {ros__parameters: {origin_x: 15}}")
-    with field(tmp_path, params_file=str(parameters)) as mission:
-        local = start_vehicles(mission)
-        mission.start("mavros_link-robot_0")
-        odometry, anchors = (mission.collect(topic.of("robot_1")) for topic in (topics.ODOMETRY, ANCHOR))
-        commands = [publisher(mission, topics.COMMAND.of(name)) for name in NAMES]
-        now = mission.node.get_clock().now
-        status = MissionStatus(state=MissionStatus.TAKING_OFF, step=-1, started=now().to_msg())
-        station = publisher(mission, topics.STATUS)
-        station.publish(status)
-        mission.until(lambda: anchors and "5.0 m from its start" in mission.log.read_text())
-        assert [command.get_subscription_count() for command in commands] == [1, 1, 0]
-        commands[1].publish(move(now().nanoseconds, (3, 12, 0.1), (4, 13, 2), seconds=2))
-        commands[2].publish(move(now().nanoseconds, (8, 21, 0.1), (8, 21, 2), seconds=2))
-        mission.idle(3)
-    assert places(odometry)[-1] == pytest.approx([4, 13, 2], abs=0.2) and odometry[-1].header.frame_id == "map"
-    assert places(local[1])[-1] == pytest.approx([44, -12, 0], abs=0.2)
-    assert all(np.ptp(places(local[robot])[-50:], axis=0).max() < 0.01 for robot in (0, 2))
-
-
-class Bench:
-    """The link of robot_1, between a scripted station and an autopilot that obeys perfectly."""
-
-    def __init__(self, mission):
-        self.mission, self.position = mission, STARTS[1].copy()
-        self.on = SimpleNamespace(odometry=True, station=True, assignments=True, offboard=True)
-        self.status = MissionStatus(step=-1)
-        self.setpoints, self.anchors = (mission.collect(topic.of("robot_1")) for topic in (SETPOINTS, ANCHOR))
-        self.commands = publisher(mission, topics.COMMAND.of("robot_1"))
-        self._station = publisher(mission, topics.STATUS)
-        self._assignments = publisher(mission, topics.ASSIGNMENT.of("robot_1"))
-        self._odometry = mission.node.create_publisher(Odometry, LOCAL.of("robot_1").name, qos_profile_sensor_data)
-        mission.node.create_timer(0.04, self._tick)
-        mission.start("mavros_link-robot_0")
-        mission.until(lambda: self.setpoints and self.commands.get_subscription_count())
-
-    @property
-    def target(self):
-        return targets(self.setpoints[-1:])[0] + ORIGINS[1]
-
-    def _tick(self):
-        header = convert.header(time.time_ns())
-        if self.on.offboard and self.setpoints:
-            self.position = self.target
-        if self.on.odometry:
-            odometry = Odometry(header=header)
-            convert.assign(odometry.pose.pose.position, self.position - ORIGINS[1])
-            odometry.pose.pose.orientation = convert.yaw_quaternion(1.0)
-            self._odometry.publish(odometry)
-        if self.on.station:
-            self._station.publish(self.status)
-        if self.on.assignments:
-            self._assignments.publish(Assignment(header=header))
-
-    def start(self):
-        self.status = MissionStatus(state=MissionStatus.RUNNING, step=1, started=convert.time_of(time.time_ns()))
-        return self.anchor()
-
-    def anchor(self):
-        self.anchors.clear()
-        self.mission.until(lambda: self.anchors, 20)
-        return convert.xyz(self.anchors[-1].point)
-
-    def command(self, *points, **options):
-        self.commands.publish(move(time.time_ns(), *points, **options))
-
-
-def test_the_link_streams_what_mavros_needs_and_refuses_bad_commands(tmp_path):
-    with field(tmp_path) as mission:
-        bench, start = Bench(mission), STARTS[1]
-        early = move(time.time_ns(), start, (3, 12, 2), seconds=20)
-        bench.commands.publish(early)
-        mission.idle(0.5)
-        bench.start()
-        bench.commands.publish(early)
-        for points, seconds in (
-            ([start, (-2, 12, 2)], 5),  # out of bounds
-            ([start, (13, 3, 2)], 10),  # through the obstacle
-            ([start, (3, 12, 5)], 5),  # above the ceiling
-            ([start, (3, 12, -3)], 5),
-            ([(6, 12, 2)], 5),  # far from the drone
-            ([start, (20, 12, 2)], 1),  # too fast
-            ([start, (float("nan"), 12, 2)], 5),
-            ([], 5),
-        ):
-            mission.idle(0.3)
-            bench.command(*points, seconds=seconds)
-        mission.idle(0.5)
-        assert np.abs(targets(bench.setpoints) + ORIGINS[1] - start).max() < 1e-9
-        bench.command(start + [0.4, 0, 0], (3, 12, 1), seconds=1)  # a small difference is blended in
-        mission.until(lambda: bench.target[2] == pytest.approx(1), 10)
-    assert_no_jump(bench.setpoints)
-    assert np.median(intervals(bench.setpoints)) == pytest.approx(0.05, abs=0.01)
-    for message in bench.setpoints:
-        (point,) = message.points
-        assert 0 < convert.nanoseconds(point.time_from_start) < 0.05e9 and point.velocities and point.accelerations
-        assert convert.yaw_of(point.transforms[0].rotation) == pytest.approx(1.0)
-
-
-def test_stale_inputs_and_a_pilot_stop_the_drone_and_it_resumes_from_there(tmp_path):
-    with field(tmp_path) as mission:
-        bench = Bench(mission)
-        here = bench.start()
-        for source in ("odometry", "station", "assignments"):
-            bench.command(here, (28, 12, 2), seconds=25)
-            mission.until(lambda: speed(bench.setpoints[-1]) > 0.02, 10)
-            setattr(bench.on, source, False)
-            mission.until(lambda: speed(bench.setpoints[-1]) == 0, 8)
-            held = bench.target
-            assert here[0] < held[0] < 15 and held[1] == pytest.approx(12)
-            bench.command(held, held + 1, seconds=2)
-            mission.idle(0.5)
-            assert bench.target == pytest.approx(held)
-            setattr(bench.on, source, True)
-            here = bench.anchor()
-            assert here == pytest.approx(held)
-        assert_no_jump(bench.setpoints)
-
-        bench.command(here, here + 0.5)
-        mission.until(lambda: speed(bench.setpoints[-1]) > 0, 10)
-        bench.on.offboard, bench.position = False, np.array([20.0, 20, 2])
-        assert bench.anchor() == pytest.approx([20, 20, 2]) == bench.target
+        assert mission.finish(150) == 0
+    assert scans[-1].step <= taken_at and "robot_0: its pilot" in mission.log.read_text()
+    assert {row["robot"] for row in rows(mission.out / "ranges.csv") if row["landmark"] == "a"} - {"robot_0"}
+    left_to_its_pilot = pilots[0].log
+    assert (
+        left_to_its_pilot.states[-1].armed
+        and (places(left_to_its_pilot.odometry) + ORIGINS[0] - STARTS[0])[-1, 2] > 1.5
+    )
+    for landmark in aia_core.read_result(mission.out).landmarks:
+        assert np.linalg.norm(landmark.mean - TAGS[landmark.id]) < 1

@@ -1,20 +1,25 @@
-"""Runs the mission: calls each step, serves start, pause and stop, and writes the run folder."""
+"""Runs the mission: calls each step, serves start, pause and stop, and writes the run folder.
+
+All that it must remember is in its logbook before anyone hears of it, so a restart carries on where it was.
+"""
 
 import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from aia_msgs import msg
 from aia_msgs.msg import MissionStatus
 from rclpy.clock import JumpThreshold
 from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
-from aia_bringup.logbook import Logbook
+from aia_bringup.readiness import Readiness
 from aia_core.flight.guidance import climb_time
 from aia_core.messages import Status
-from aia_core.output.console import summary_text
-from aia_core.output.folder import claim_folder, write_run
+from aia_core.output.folder import claim_folder
+from aia_core.output.logbook import Logbook, Progress
+from aia_core.scenario.store import load_scenario
 from aia_ros import convert, topics
 from aia_ros.convert import SECOND, nanoseconds
 from aia_ros.node import AiaNode
@@ -22,37 +27,36 @@ from aia_ros.node import AiaNode
 LANDMARKS_LEFT = 3
 _AWAITED_PHASE = {MissionStatus.TAKING_OFF: msg.FlightLog.FLYING, MissionStatus.LANDING: msg.FlightLog.LANDED}
 _STRAGGLER_TIME = 10  # seconds
+_AUTOPILOT_TIME = 20  # seconds more, to spool up, or to detect a landing and disarm
 _ABSENT_AFTER = 3  # steps with no plan
+_CLOCK_STALL = 2.0  # wall seconds for which the clock may stand
 
 
 class MissionNode(AiaNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("mission", **options)
-        out = self.setting("out", "", "The run folder. Empty: a new one in runs/.")
-        self._folder = claim_folder(Path(out) if out else None, "mission", ignoring=("journal.jsonl",))
+        self._log = self._open_logbook(self.setting("out", "", "The run folder. Empty: a new one in runs/."))
         self._lockstep = self.setting("lockstep", False, "Hold the simulated clock until every plan is in.")
-        self._start_asked = self.setting("autostart", False, "Start once all nodes are up, without the service.")
+        self._autostart = self.setting("autostart", False, "Start once all nodes are up, without the service.")
         self._patience = self.setting("patience", 60.0, "Wall seconds for which a held clock waits for a planner.")
         self._report = self.setting("report", True, "Write report.html.")
         self._flying = self.setting("flying", False, "Take off before the first step, and land after the last.")
-        self._log = Logbook(self.problem)
         self._team = range(len(self.problem.names))
-        self._state, self._step = MissionStatus.WAITING, -1
-        self._started = self._stamp = self._clock_limit = 0
-        self._commanded: list[int] = []
-        self._absent: list[int] = []
-        self._planned_at = [-1 for _ in self._team]
+        self._readiness = Readiness(self, self._flying, self._lockstep)
+        self._phases: dict[int, int] = {}
+        self._faults = ["" for _ in self._team]
         self._roll_call = msg.RollCall(step=-1)
-        self._stopped = False
-        self._began = self._called_at = self._ended = 0.0
+        self._called_at = time.monotonic()
+        self._began = self._called_at - self._progress.seconds
+        self._tick = self.now(), self._called_at  # the clock's last reading, and the wall time at which it was new
         self._publisher = self.advertise(topics.STATUS)
         self.listen(topics.BELIEF, self._on_belief)
-        self.listen(topics.TRUTH, self._log.add_truth)
+        self.listen(topics.TRUTH, self._on_truth)
         self.listen(topics.ROLL_CALL, self._on_roll_call)
         self.listen_to_all(topics.SCAN, self._on_scan)
         self.listen_to_all(topics.PLAN, self._on_plan)
         if self._flying:
-            self.listen_to_all(topics.FLIGHT_LOG, self._log.add_flight)
+            self.listen_to_all(topics.FLIGHT_LOG, self._on_flight_log)
         for name, serve in (("start", self._start), ("pause", self._pause), ("stop", self._stop)):
             self.create_service(Trigger, f"/mission/{name}", serve)
         self.every(0.05 if self._lockstep else 0.01, self._proceed)
@@ -64,69 +68,86 @@ class MissionNode(AiaNode):
             )
         self._publish()
 
+    def _open_logbook(self, out: str) -> Logbook:
+        scenario = load_scenario(self.scenario_path)
+        if out and (log := Logbook(scenario, Path(out))).progress.state and not log.progress.written:
+            log.open()
+            self.get_logger().info(f"resumed at step {max(log.progress.step, 0)}")
+            return log
+        return Logbook(scenario, claim_folder(Path(out) if out else None, "mission", ignoring=("journal.jsonl",)))
+
+    @property
+    def _progress(self) -> Progress:
+        return self._log.progress
+
+    def _enter(self, **changes: Any) -> None:
+        if self._progress.state in (MissionStatus.RUNNING, MissionStatus.PAUSED):
+            changes["seconds"] = time.monotonic() - self._began
+        self._log.advance(**changes)
+        self._publish()
+
     def _start(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        if self._state == MissionStatus.PAUSED:
-            self._enter(MissionStatus.RUNNING)
+        if self._progress.state == MissionStatus.PAUSED:
+            self._enter(state=MissionStatus.RUNNING)
             return Trigger.Response(success=True, message="resumed")
-        if self._state != MissionStatus.WAITING:
+        if self._progress.state != MissionStatus.WAITING:
             return Trigger.Response(success=False, message="already started")
         # A start that took effect later, unattended, would be a surprise in the field.
-        if awaited := self._not_up():
-            return Trigger.Response(success=False, message=f"not ready: waiting on {', '.join(awaited)}")
-        self._start_asked = True
+        if objections := self._readiness.objections():
+            return Trigger.Response(success=False, message=f"not ready: {'; '.join(objections)}")
+        self._set_out()
         return Trigger.Response(success=True, message="started")
 
     def _pause(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        if self._state != MissionStatus.RUNNING:
+        if self._progress.state != MissionStatus.RUNNING:
             return Trigger.Response(success=False, message="not running")
-        self._enter(MissionStatus.PAUSED)
-        return Trigger.Response(success=True, message=f"paused at step {self._step}")
+        self._enter(state=MissionStatus.PAUSED)
+        return Trigger.Response(success=True, message=f"paused at step {self._progress.step}")
 
     def _stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._stopped = True
+        self._enter(stopped=True)
         return Trigger.Response(success=True, message="stopping")
 
     def _is_current(self, message: Any) -> bool:
-        return bool(0 <= message.step <= self._step and nanoseconds(message.header.stamp) >= self._started)
+        progress = self._progress
+        return bool(0 <= message.step <= progress.step and nanoseconds(message.header.stamp) >= progress.started)
 
     def _on_scan(self, robot: int, message: msg.RangeScan) -> None:
         if self._is_current(message):
-            self._log.add_scan(robot, message)
+            self._log.add_scan(convert.scan_from(message, robot, self.problem))
 
     def _on_belief(self, message: msg.Belief) -> None:
         if self._is_current(message):
-            self._log.add_belief(message)
+            self._log.add_belief(convert.belief_from(message, self.problem))
             self._proceed()
+
+    def _on_truth(self, message: msg.Truth) -> None:
+        points = convert.table(message.positions, 2, "positions", len(self.problem.priors.ids))
+        self._log.add_truth(message.step, points, message.lower_bound)
 
     def _on_roll_call(self, message: msg.RollCall) -> None:
         self._roll_call = message
+        if message.step == self._progress.step >= 0 and not len(message.robots):
+            self._enter(has_robots=False)
 
     def _on_plan(self, robot: int, message: msg.Plan) -> None:
         if self._is_current(message):
-            self._log.add_plan(robot, message)
-            self._planned_at[robot] = max(self._planned_at[robot], message.step)
+            waypoints = convert.table(message.waypoints, 3, "waypoints")
+            convert.require(len(waypoints), "it has no waypoint")
+            self._log.add_plan(message.step, robot, convert.role_from(message.role), waypoints[0])
             self._proceed()
 
-    def _not_up(self) -> list[str]:
-        names = [topics.BELIEF.name, topics.CELLS.name]
-        for topic in (topics.PLAN, topics.SCAN, topics.ODOMETRY, *[topics.FLIGHT_LOG] * self._flying):
-            names += self.topics_of(topic, self._team)
-        silent = [name for name in names if not self.count_publishers(name)]
-        if not (silent or self._lockstep):
-            unheard = [name for name in self.topics_of(topics.COMMAND, self._team) if not self.count_subscribers(name)]
-            silent = unheard or ["/clock"] * (self.now() == 0)
-        return silent or [
-            name for name in self.topics_of(topics.ASSIGNMENT, self._team) if not self.count_subscribers(name)
-        ]
-
-    def _is_over(self) -> bool:
-        belief = self._log.belief
-        nobody_left = self._roll_call.step == self._step and not len(self._roll_call.robots)
-        return belief.step >= 0 and (belief.finished or belief.step >= self.problem.settings.max_steps or nobody_left)
+    def _on_flight_log(self, robot: int, message: msg.FlightLog) -> None:
+        times = convert.table(message.times, 1, "times", most=1e11)
+        positions = convert.table(message.positions, 3, "positions", len(times))
+        self._log.add_track(
+            robot, np.hstack([times, positions, convert.table(message.errors, 1, "errors", len(times))])
+        )
+        self._phases[robot] = message.phase
 
     def _unfinished_step(self) -> list[str]:
         """What a held clock waits for."""
-        step = self._step
+        step = self._progress.step
         if self._roll_call.step != step or step not in self._log.truths:
             return [topics.ROLL_CALL.name]
         alive = set(self._roll_call.robots) & set(self._team)
@@ -134,137 +155,146 @@ class MissionNode(AiaNode):
             return self.topics_of(topics.SCAN, unheard)
         if self.problem.is_exchange(step) and step not in self._log.beliefs:
             return [topics.BELIEF.name]
-        if self._is_over() or time.monotonic() > self._called_at + self._patience:
+        if self._log.is_over or time.monotonic() > self._called_at + self._patience:
             return []
-        return self.topics_of(topics.PLAN, alive - self._log.roles[step].keys() - set(self._absent))
+        return self.topics_of(topics.PLAN, alive - self._log.roles[step].keys() - set(self._progress.absent))
+
+    @property
+    def _is_held(self) -> bool:
+        return self._lockstep and self._progress.clock_limit <= self._progress.stamp
 
     def waiting_on(self) -> list[str]:
-        if self._state == MissionStatus.WAITING:
-            return self._not_up() or ([] if self._start_asked else ["/mission/start"])
-        if self._state in _AWAITED_PHASE:
-            return self.topics_of(topics.FLIGHT_LOG, self._stragglers())
-        if self._state != MissionStatus.RUNNING:
-            return []
-        if self._lockstep and self._clock_limit <= self._stamp:
+        state = self._progress.state
+        if state == MissionStatus.WAITING:
+            return self._readiness.not_up()
+        if state == MissionStatus.RUNNING and self._is_held:
             return self._unfinished_step()
-        return ["/clock"] if time.monotonic() > self._called_at + 2 * self.step_time else []
+        if self.now() != self._tick[0]:
+            self._tick = self.now(), time.monotonic()
+        if state != MissionStatus.PAUSED and time.monotonic() > self._tick[1] + _CLOCK_STALL:
+            return ["/clock"]
+        is_late = state in _AWAITED_PHASE and self.now() > self._progress.clock_limit + self._allowance() * SECOND / 2
+        return self.topics_of(topics.FLIGHT_LOG, self._stragglers()) if is_late else []
 
     def _proceed(self) -> None:
-        state = self._state
-        if state == MissionStatus.WAITING:
-            if self._stopped:
-                self._finish()
-            elif self._start_asked and time.monotonic() > self._called_at + 0.2:
+        state = self._progress.state
+        if state == MissionStatus.FINISHED or (state == MissionStatus.WAITING and self._progress.stopped):
+            self._finish()
+        elif state == MissionStatus.WAITING:
+            if self._autostart and time.monotonic() > self._called_at + 0.2:
                 self._called_at = time.monotonic()
-                if not self._not_up():
-                    self._started = self._stamp = self.now()
-                    if self._flying:
-                        self._change_height(MissionStatus.TAKING_OFF)
-                    else:
-                        self._begin()
+                if not self._readiness.objections():
+                    self._set_out()
         elif state in _AWAITED_PHASE:
             self._await_height()
-        elif state in (MissionStatus.RUNNING, MissionStatus.PAUSED):
+        else:
             self._run()
 
-    def _change_height(self, state: int) -> None:
+    def _set_out(self) -> None:
+        self._log.open()
+        now = self.now()
+        self._log.progress.started = now
+        if self._flying:
+            self._change_height(MissionStatus.TAKING_OFF, now, list(self._team))
+        else:
+            self._begin()
+
+    def _change_height(self, state: int, stamp: int, commanded: list[int]) -> None:
         """A held clock is let run for the whole climb or descent."""
-        self._state, self._called_at = state, time.monotonic()
-        seconds = climb_time(self.problem.altitude) + 2.5
-        if state == MissionStatus.LANDING:
-            self._stamp = max(self.now(), self._clock_limit) if self._lockstep else self.now()
-        self._release(
-            self._stamp + round(seconds * SECOND),
-            [j for j in self._team if state == MissionStatus.TAKING_OFF or j in self._log.phases],
-        )
+        self._called_at = time.monotonic()
+        until = stamp + round((climb_time(self.problem.altitude) + 2.5) * SECOND)
+        self._enter(state=state, stamp=stamp, clock_limit=until, commanded=commanded)
+
+    def _land(self) -> None:
+        stamp = max(self.now(), self._progress.clock_limit) if self._lockstep else self.now()
+        self._change_height(MissionStatus.LANDING, stamp, sorted(self._phases))
 
     def _stragglers(self) -> list[int]:
-        return [robot for robot in self._team if self._log.phases.get(robot) != _AWAITED_PHASE[self._state]]
+        awaited = _AWAITED_PHASE[self._progress.state]
+        return [j for j in self._team if self._phases.get(j) != awaited and not self._readiness.is_out(j)]
+
+    def _allowance(self) -> int:
+        """Seconds by which a climb or a descent may overrun."""
+        return _STRAGGLER_TIME + _AUTOPILOT_TIME * bool(self._readiness.vehicles)
 
     def _await_height(self) -> None:
-        landing = self._state == MissionStatus.LANDING
+        landing, limit = self._progress.state == MissionStatus.LANDING, self._progress.clock_limit
         if self._lockstep:
-            ready = self.now() >= self._clock_limit and not self._stragglers()
+            ready = self.now() >= limit and not self._stragglers()
             ready |= time.monotonic() > self._called_at + self._patience
         else:  # one drone that cannot follow must not strand the others in the air
-            ready = not self._stragglers() or self.now() > self._clock_limit + _STRAGGLER_TIME * SECOND
+            ready = not self._stragglers() or self.now() > limit + self._allowance() * SECOND
         if ready and landing:
             self._finish()
-        elif self._stopped and not landing:
-            self._change_height(MissionStatus.LANDING)
+        elif self._progress.stopped and not landing:
+            self._land()
         elif ready:
             self._begin()
 
     def _begin(self) -> None:
         self._began = time.monotonic()
-        self._state = MissionStatus.RUNNING
         self._call_step(self.now())
 
     def _run(self) -> None:
-        held = self._lockstep and self._clock_limit <= self._stamp
-        if held and not self._stopped and self._unfinished_step():
+        progress = self._progress
+        if self._is_held and not progress.stopped and self._unfinished_step():
             return
-        if self._stopped or self._is_over():
-            self._ended = time.monotonic()
+        if progress.stopped or self._log.is_over:
             if self._flying:
-                self._change_height(MissionStatus.LANDING)
+                self._land()
             else:
                 self._finish()
-        elif self._state == MissionStatus.RUNNING:
-            due = self._stamp + round(self.step_time * SECOND)
-            if held:
-                self._release(due, sorted(self._log.roles[self._step]))
-            elif self.now() >= due and self._step < self.problem.settings.max_steps:
+        elif progress.state == MissionStatus.RUNNING:
+            due = progress.stamp + round(self.step_time * SECOND)
+            if self._is_held:
+                self._enter(clock_limit=due, commanded=sorted(self._log.roles[progress.step]))
+            elif self.now() >= due and progress.step < self.problem.settings.max_steps:
                 # After a pause or a stall the beat starts afresh, and does not race to catch up.
                 self._call_step(due if self.now() < due + 0.1 * self.step_time * SECOND else self.now())
 
-    def _release(self, until: int, commanded: list[int]) -> None:
-        self._clock_limit, self._commanded = until, commanded
-        self._publish()
-
     def _call_step(self, stamp: int) -> None:
-        grace = 1 if self._lockstep else _ABSENT_AFTER
-        self._absent = [robot for robot in self._team if self._planned_at[robot] <= self._step - grace]
-        self._step, self._stamp, self._called_at = self._step + 1, stamp, time.monotonic()
-        self._publish()
+        step, grace = self._progress.step, 1 if self._lockstep else _ABSENT_AFTER
+        recent = [self._log.roles[step - age] for age in range(grace)] if step >= grace - 1 else []
+        absent = [robot for robot in self._team if recent and not any(robot in roles for roles in recent)]
+        self._called_at = time.monotonic()
+        self._enter(state=MissionStatus.RUNNING, step=step + 1, stamp=stamp, absent=absent)
 
-    def _enter(self, state: int) -> None:
-        self._state = state
-        self._publish()
+    def _note_faults(self) -> None:
+        progress, log = self._progress, self.get_logger()
+        for robot, name in enumerate(self.problem.names):
+            is_absent = progress.state == MissionStatus.RUNNING and robot in progress.absent
+            fault = self._readiness.fault(robot) or "sends no plan" * is_absent
+            if fault != self._faults[robot] and fault and progress.state != MissionStatus.WAITING:
+                log.warning(f"{name}: {fault}")
+            elif fault != self._faults[robot]:
+                log.info(f"{name}: {fault or 'ready'}")
+            self._faults[robot] = fault
 
     def _publish(self) -> None:
-        statuses = self._log.belief.status
+        progress, statuses = self._progress, self._log.belief.status
         localised = int((statuses == Status.LOCALISED).sum())
-        if self._step // 10 > int(self.figures.get("step", 0)) // 10:  # type: ignore[call-overload]
-            self.get_logger().info(f"step {self._step}: {localised} of {len(statuses)} localised")
-        self.figures = {"step": max(self._step, 0), "localised": localised, "absent": len(self._absent)}
-        status = MissionStatus(header=convert.header(self._stamp), state=self._state, step=self._step)
-        status.started, status.clock_limit = convert.time_of(self._started), convert.time_of(self._clock_limit)
+        if progress.step // 10 > int(self.figures.get("step", 0)) // 10:  # type: ignore[call-overload]
+            self.get_logger().info(f"step {progress.step}: {localised} of {len(statuses)} localised")
+        self._note_faults()
+        self.figures = {"step": max(progress.step, 0), "localised": localised, "absent": len(progress.absent)}
+        status = MissionStatus(header=convert.header(progress.stamp), state=progress.state, step=progress.step)
+        status.started, status.clock_limit = map(convert.time_of, (progress.started, progress.clock_limit))
         status.localised, status.landmarks = localised, len(statuses)
-        status.absent, status.commanded = self._absent, self._commanded
+        status.absent, status.commanded, status.faults = progress.absent, progress.commanded, self._faults
         self._publisher.publish(status)
 
     def _finish(self) -> None:
-        self._enter(MissionStatus.FINISHED)
-        self.exit_status = LANDMARKS_LEFT
-        if self._step < 0:
+        if self.exit_status is not None:
             return
-        over, log = self._is_over(), self._log
-        last = (
-            log.belief.step
-            if log.belief.finished
-            else self._step
-            if log.scans[self._step] or over
-            else max(self._step - 1, 0)
-        )
-        seconds = (self._ended or time.monotonic()) - self._began
-        record = log.record(self.scenario_path, self._folder, last, seconds, interrupted=not over)
-        write_run(record, self._folder, report=self._report)
-        flight = f"flight       {log.write_flight(self._folder)}\n" if self._flying else ""
-        print(flight + summary_text(record, self._folder), flush=True)
-        if (record.frames[-1].status == Status.LOCALISED).all():
-            self.exit_status = 0
+        self._enter(state=MissionStatus.FINISHED)
+        self.exit_status = LANDMARKS_LEFT
+        if self._progress.step < 0:
+            self._log.discard()
+        else:
+            record, summary = self._log.write(self._report)
+            print(summary, flush=True)
+            if record.is_complete:
+                self.exit_status = 0
 
     def close(self) -> None:
-        if self._state != MissionStatus.FINISHED:
-            self._finish()
+        self._finish()

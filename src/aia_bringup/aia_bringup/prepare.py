@@ -18,6 +18,7 @@ from aia_core.compiled import announce_compilation
 from aia_core.errors import InputError
 from aia_core.files.yamlfile import read_yaml
 from aia_core.flight.guidance import check_flyable
+from aia_core.flight.margins import for_autopilots
 from aia_core.output.folder import claim_folder
 from aia_core.problem import Problem, without_truth
 from aia_core.scenario.parse import parse_overrides
@@ -68,6 +69,8 @@ def prepare(options: Options) -> Mission:
     with announce_compilation():
         scenario = load_scenario(source, overrides)
         scenario = without_truth(scenario) if options.real_sensors else with_truth(scenario)
+        if options.vehicle == "mavros":
+            scenario = for_autopilots(scenario)
         if options.flying:
             check_flyable(scenario)
         problem = Problem(scenario)

@@ -51,13 +51,12 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
 
 
 def _conclude(record: "Record", folder: Path, report: bool, gif: bool = False) -> int:
-    from aia_core.messages import Status
     from aia_core.output.console import summary_text
     from aia_core.output.folder import write_run
 
     write_run(record, folder, report=report, gif=gif)
     click.echo(summary_text(record, folder))
-    return 0 if (record.frames[-1].status == Status.LOCALISED).all() else LANDMARKS_LEFT
+    return 0 if record.is_complete else LANDMARKS_LEFT
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -176,6 +175,20 @@ def estimate(
     folder = claim_log_folder(out, name, overwrite, inputs)
     with announce_compilation():
         return _conclude(replay(loaded, cleaned, name), folder, not no_report)
+
+
+@aia.command()
+@click.argument("folder", type=click.Path(path_type=Path))
+@_no_report
+def recover(folder: Path, no_report: bool) -> int:
+    """Rebuild the run folder of a ROS mission that was cut off, as by a power loss."""
+    from aia_core.compiled import announce_compilation
+    from aia_core.output.logbook import Logbook
+
+    with announce_compilation():
+        record, summary = Logbook.of_folder(folder).write(not no_report)
+    click.echo(summary)
+    return 0 if record.is_complete else LANDMARKS_LEFT
 
 
 @aia.command()

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from aia_core.compiled import Bools, Floats
+from aia_core.flight.margins import planning_radius
 from aia_core.messages import Belief, Findings, Status, snap_poses
 from aia_core.scenario.schema import FaultsSection, LandmarksSection, Motion, Scenario
 from aia_core.sensing.edge import Edge
@@ -74,14 +75,14 @@ class Problem:
         self.sensor, self.altitude = scenario.sensor.build(), robots.altitude
         self._rise = float(np.median(np.abs(self.altitude - self.priors.heights[:, 0])))
         self.reach = self.along_ground(self.sensor.range)  # as stated
-        self.stride, self.radius = robots.stride, robots.radius
+        self.stride, self.radius = robots.stride, planning_radius(scenario)
         self.period = scenario.comms.period
         self.starts = snap_poses(np.array(robots.starts or [], float).reshape(-1, 3))
         self.names = tuple(f"robot_{index}" for index in range(len(self.starts)))
 
     @cached_property
     def space(self) -> Space:
-        return Space.of(self.settings)
+        return Space.of(self.settings, self.radius)
 
     @cached_property
     def geodesics(self) -> Geodesics:

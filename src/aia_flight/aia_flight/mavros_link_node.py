@@ -2,10 +2,11 @@
 
 import math
 import time
+from copy import copy
 from typing import Any
 
 import numpy as np
-from aia_msgs.msg import Assignment, MissionStatus
+from aia_msgs.msg import Assignment, MissionStatus, VehicleStatus
 from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
@@ -14,32 +15,38 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.flight.geofence import Geofence
-from aia_core.flight.guidance import check_flyable
+from aia_core.flight.guidance import check_flyable, is_aloft
+from aia_core.flight.margins import for_autopilots, tracking_margin
 from aia_core.flight.origins import origins
 from aia_core.flight.reference import Reference
+from aia_core.flight.sequencer import LIFT_HEIGHT, Phase, Sequencer, Stage
 from aia_core.flight.trajectory import at_rest
 from aia_flight.anchor import ANCHOR
-from aia_ros import convert, topics
+from aia_flight.autopilot_client import AutopilotClient
+from aia_ros import convert, mavros, topics
 from aia_ros.convert import SECOND, nanoseconds
 from aia_ros.node import AiaNode
-from aia_ros.topics import Topic
 
-_LOCAL_ODOMETRY = Topic("mavros/local_position/odom", Odometry, latched=False, lossy=True)
-_SETPOINTS = "mavros/setpoint_trajectory/local"
 _PERIOD = 0.05  # s between setpoints
 # MAVROS sends a point when a timer of this period fires. At zero it spins, and the next message cancels it.
 _DELAY = 0.005
 _SETTLING = 0.5  # s at rest before the link asks for a new command, and between its requests
-_STILL = 0.5  # m/s
-_AT_ALTITUDE = 0.5  # m
+_STILL, _PARKED = 0.5, 0.15  # m/s
+_HEIGHT_DRIFT = 2.0  # m by which an autopilot's height may have drifted on the pad
+_STATUS_PERIOD = 0.25  # s
+_REJECTION_SHOWN = 3.0  # s
+_STAGES = {
+    MissionStatus.TAKING_OFF: Stage.TAKE_OFF,
+    MissionStatus.LANDING: Stage.LAND,
+    MissionStatus.FINISHED: Stage.LAND,
+}
 
 
 class MavrosLink(AiaNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("link", **options)
         problem = self.problem
-        check_flyable(problem.settings)
-        self._start = problem.starts[self.robot] * [1, 1, 0]
+        check_flyable(scenario := for_autopilots(problem.settings))
         self._origin = np.array(
             [
                 self.setting(f"origin_{axis}", float(value), "Where MAVROS's local origin lies in the map [m].")
@@ -48,31 +55,42 @@ class MavrosLink(AiaNode):
         )
         if not np.isfinite(self._origin).all():
             raise InputError("link: the origin must be finite")
+        self._stated_origin_z = float(self._origin[2])
         self._start_tolerance = self._limit("start_tolerance", 1.0, "How far from its start the drone may stand [m].")
-        self._max_error = self._limit("max_error", 1.0, "Distance from the setpoint that means it is not obeyed [m].")
+        self._max_error = self._limit(
+            "max_error", tracking_margin(scenario), "Distance from the setpoint at which the drone holds [m]."
+        )
         self._odometry_timeout = self._limit("odometry_timeout", 0.5, "The age at which odometry is stale [s].")
         self._station_timeout = self._limit("station_timeout", 1.5, "Silence after which the station is lost [s].")
         ceiling = self._limit("ceiling", problem.altitude + 2.0, "The greatest height in the map [m].")
         if ceiling <= problem.altitude:
             raise InputError("link: the parameter 'ceiling' must be above robots.altitude")
-        self._geofence = Geofence(problem.settings, -self._start_tolerance - 0.5, ceiling)
-        self._reference = Reference(problem.settings, self._geofence)
+        self._geofence = Geofence(scenario, -_HEIGHT_DRIFT, ceiling)
+        self._reference = Reference(scenario, self._geofence)
+        self._client = AutopilotClient(self)
+        self._autopilot = self._client.autopilot
+        self._sequencer = Sequencer(self._autopilot, self._reference, self._max_error)
 
         self._position: Floats | None = None
-        self._yaw = self._speed = 0.0
+        self._yaw = self._speed = self._worst_error = 0.0
         self._status = MissionStatus()
         self._mission = 0  # the start time of the one mission that this link flies
-        self._saw_waiting = self._takes_commands = False
-        self._misplaced = self._reported = ""
+        self._saw_waiting = self._has_flown_it = False
+        self._misplaced = self._rejection = ""
+        self._reported = VehicleStatus()
         self._measured_at = self._assigned_at = self._quiet_since = -math.inf  # on the ROS clock
+        self._reported_at = self._rejected_at = -math.inf
         self._station_heard_at = -math.inf  # on the steady clock
 
         self._odometry, self._anchors = self.advertise(topics.ODOMETRY), self.advertise(ANCHOR)
-        self._setpoints = self.create_publisher(MultiDOFJointTrajectory, _SETPOINTS, qos_profile_sensor_data)
-        self.listen(_LOCAL_ODOMETRY, self._on_odometry)
+        self._reports = self.advertise(topics.VEHICLE_STATUS)
+        self._setpoints = self.create_publisher(MultiDOFJointTrajectory, mavros.SETPOINTS.name, qos_profile_sensor_data)
+        self.listen(mavros.ODOMETRY, self._on_odometry)
         self.listen(topics.STATUS, self._on_status)
         self.listen(topics.ASSIGNMENT, self._on_assignment)
+        self.listen(topics.COMMAND, self._on_command)
         self.every(_PERIOD, self._stream)
+        self.every(1.0, self._inspect)
 
     def _limit(self, name: str, default: float, description: str) -> float:
         value = self.setting(name, default, description)
@@ -83,100 +101,142 @@ class MavrosLink(AiaNode):
     def _seconds(self) -> float:
         return self.now() / SECOND
 
+    @property
+    def _stage(self) -> Stage:
+        if not self._mission or self._has_flown_it:
+            return Stage.IDLE
+        is_ours = nanoseconds(self._status.started) == self._mission
+        return _STAGES.get(self._status.state, Stage.FLY) if is_ours else Stage.FLY
+
+    def _inspect(self) -> None:
+        if not self._mission:
+            self._client.inspect(has_odometry=self._position is not None)
+
     def _on_status(self, status: MissionStatus) -> None:
+        if status.state != self._status.state:  # no assignment is due before a start, or during a pause
+            self._assigned_at = self._seconds()
         self._status, self._station_heard_at = status, time.monotonic()
         self._saw_waiting |= status.state == MissionStatus.WAITING
 
     def _on_assignment(self, assignment: Assignment) -> None:
-        self._assigned_at = nanoseconds(assignment.header.stamp) / SECOND
+        self._assigned_at = max(self._assigned_at, nanoseconds(assignment.header.stamp) / SECOND)
 
     def _on_odometry(self, odometry: Odometry) -> None:
         pose, stamp = odometry.pose.pose, nanoseconds(odometry.header.stamp) / SECOND
         age = self._seconds() - stamp
         convert.require(abs(age) < self._odometry_timeout, f"its stamp is {age:.1f} s behind this computer's clock")
-        position = convert.table(convert.xyz(pose.position), 3, "the position")[0] + self._origin
+        local = convert.table(convert.xyz(pose.position), 3, "the position")[0]
         velocity = convert.table(convert.xyz(odometry.twist.twist.linear), 3, "the velocity")
         convert.rotation_of(pose.orientation)
-        is_first, self._position = self._position is None, position
         self._measured_at, self._speed = stamp, float(np.linalg.norm(velocity))
-        error = float(np.linalg.norm(self._reference.trajectory.at(stamp)[0] - position))
-        if is_first or not self._mission or error > self._max_error:
-            if self._reference.is_following:
-                self.get_logger().warning(f"{error:.1f} m from the setpoint: the pilot has it, or it cannot follow")
-            # Wherever the pilot hands the drone over, its setpoint is close by.
-            self._reference.rest_at(stamp, position)
-            self._yaw = convert.yaw_of(pose.orientation)
         if not self._mission:
-            self._check_place(position)
+            self._level(local[2])
+            self._join(local + self._origin)
+        self._position = position = local + self._origin
+        self._sequencer.update(stamp, position, self._stage)
+        self._worst_error = max(self._worst_error, self._sequencer.error)
+        if self._sequencer.is_free_to_move:
+            self._yaw = convert.yaw_of(pose.orientation)
         odometry.header.frame_id = topics.FRAME
         odometry.child_frame_id = f"{self.problem.names[self.robot]}/base_link"
         convert.assign(pose.position, position)
         self._odometry.publish(odometry)
 
-    def _check_place(self, position: Floats) -> None:
-        """A wrong origin shows as a drone that is not at its start."""
-        started, away = nanoseconds(self._status.started), float(np.linalg.norm(position - self._start))
-        at_altitude = abs(position[2] - self.problem.altitude) < _AT_ALTITUDE
-        restarted_in_flight = started and not self._saw_waiting and at_altitude
+    def _level(self, local_z: float) -> None:
+        """A barometer drifts by a metre while a drone waits, so the pad is taken as the ground."""
+        if self._autopilot.landed and self._speed < _PARKED:
+            is_drift = abs(local_z + self._stated_origin_z) < _HEIGHT_DRIFT
+            self._origin[2] = -local_z if is_drift else self._stated_origin_z
+
+    def _join(self, position: Floats) -> None:
+        """Take up the mission once it starts, unless the drone is not at its start, which means a wrong origin."""
+        started, aloft = nanoseconds(self._status.started), self._sequencer.phase == Phase.AIR
+        away = float(np.hypot(*(position[:2] - self.problem.starts[self.robot, :2])))
+        restarted_in_flight = started and not self._saw_waiting and aloft
         if away > self._start_tolerance and not restarted_in_flight:
-            where = ", ".join(f"{value:.1f}" for value in position)
-            self._misplaced = self._misplaced or f"at ({where}), {away:.1f} m from its start: check its origin"
-            if started and position[2] > self._start_tolerance:
-                self._mission = started  # in the air, a setpoint that trails the pose would let it drift
-            return
-        self._misplaced, self._mission = "", started
-        if not self._takes_commands:  # the start service refuses while a drone's commands have no subscriber
-            self._takes_commands = True
-            self.listen(topics.COMMAND, self._on_command)
+            fault = f"{away:.1f} m from its start: check its place and its origin"
+        elif self._autopilot.landed and abs(position[2]) > _HEIGHT_DRIFT:
+            fault = f"on the ground at a height of {position[2]:.1f} m: check its origin"
+        else:
+            breach = self._geofence.breach(position[None]) if aloft else ""
+            fault = breach and f"its hover {breach}"
+        # The first figure stands, or the station would hear of every change in it.
+        self._misplaced = fault and (self._misplaced or fault)
+        if not (fault or self._client.setup_fault):
+            self._mission = started
 
     def _on_command(self, message: MultiDOFJointTrajectory) -> None:
         now = self._seconds()
-        if self._reason_to_hold(now) or nanoseconds(message.header.stamp) < self._mission:
+        if not self._takes_commands(now) or nanoseconds(message.header.stamp) < self._mission:
             return
-        convert.require(message.header.frame_id in (topics.FRAME, ""), f"its frame is not '{topics.FRAME}'")
-        fault = self._reference.follow(now, convert.trajectory_from(message, self.now()))
-        convert.require(not fault, f"it {fault}")
+        try:
+            convert.require(message.header.frame_id in (topics.FRAME, ""), f"its frame is not '{topics.FRAME}'")
+            fault = self._reference.follow(now, convert.trajectory_from(message, self.now()))
+            convert.require(not fault, f"it {fault}")
+        except convert.Malformed as error:
+            self._rejection, self._rejected_at = f"rejected a command: {error}", now
+            raise
+
+    def _takes_commands(self, now: float) -> bool:
+        return self._stage != Stage.IDLE and self._sequencer.phase == Phase.AIR and not self._reason_to_hold(now)
 
     def waiting_on(self) -> list[str]:
         return self._stale(self._seconds())
 
     def _stale(self, now: float) -> list[str]:
         if now > self._measured_at + self._odometry_timeout:
-            return [_LOCAL_ODOMETRY.name]
-        state = self._status.state
+            return [mavros.ODOMETRY.name]
         # A climb or a descent cannot leave the territory, and is safer finished.
-        if state in (MissionStatus.TAKING_OFF, MissionStatus.LANDING, MissionStatus.FINISHED):
+        if self._stage != Stage.FLY:
             return []
         if time.monotonic() > self._station_heard_at + self._station_timeout:
             return [topics.STATUS.name]
-        first_due = nanoseconds(self._status.header.stamp) / SECOND if self._status.step == 0 else -math.inf
-        lifetime = (self.problem.period + 1) * self.step_time
-        is_stale = state != MissionStatus.WAITING and now > max(self._assigned_at, first_due) + lifetime
-        return [topics.ASSIGNMENT.name] if is_stale else []
+        is_stale = now > self._assigned_at + (self.problem.period + 1) * self.step_time
+        return [topics.ASSIGNMENT.name] if is_stale and self._status.state == MissionStatus.RUNNING else []
+
+    def _reason_to_withdraw(self) -> str:
+        """Why the drone cannot do its share of the mission, or nothing."""
+        sequencer, in_air = self._sequencer, self._sequencer.phase == Phase.AIR
+        if objection := self._autopilot.objection:
+            taken = in_air and self._mission and self._autopilot.connected
+            return f"its pilot or a failsafe has it: {objection}" if taken else objection
+        if self._mission and nanoseconds(self._status.started) != self._mission:
+            return "the station runs another mission: launch this robot again"
+        if sequencer.is_off_course:
+            return f"more than {self._max_error:g} m from its setpoint"
+        if sequencer.lift_failed and not in_air:
+            return "did not lift off"
+        return "on the ground" if self._stage == Stage.FLY and sequencer.phase == Phase.GROUND else self._misplaced
 
     def _reason_to_hold(self, now: float) -> str:
-        if stale := self._stale(now):
-            return f"nothing fresh on {stale[0]}"
-        if self._misplaced:
-            return self._misplaced
-        if not self._mission:
-            return "the mission has not started"
-        if nanoseconds(self._status.started) != self._mission:
-            return "the station runs another mission: launch this robot again"
-        return ""
+        stale = self._stale(now)
+        if stale == [mavros.ODOMETRY.name] and self._position is None and self._autopilot.connected:
+            return f"nothing on {stale[0]}: it has no position fix, or its stream rates are not set"
+        cause = self._client.setup_fault or self._reason_to_withdraw()
+        return cause or (f"nothing fresh on {stale[0]}" if stale else "")
 
     def _stream(self) -> None:
-        now, reference = self._seconds(), self._reference
-        reason = self.figures["hold"] = self._reason_to_hold(now)
-        if reason != self._reported:
-            self._reported = reason
-            self.get_logger().info(f"holding: {reason}" if reason else "free to fly")
-        if self._position is None:
-            return
+        now, sequencer = self._seconds(), self._sequencer
+        self._has_flown_it |= self._stage == Stage.LAND and self._is_parked()
+        reason = self._reason_to_hold(now)
         if reason:
-            reference.brake(now)
-        self._send(now, reference.trajectory.at(now + _DELAY))
-        if reason or reference.is_following or now < reference.trajectory.end or self._speed > _STILL:
+            self._reference.brake(now)
+        if self._position is not None:
+            self._send(now, sequencer.setpoint(now + _DELAY))
+            self._ask_for_command(now)
+        if sequencer.needs_take_off_command:
+            self._client.take_off(LIFT_HEIGHT)
+        elif sequencer.needs_disarming:
+            self._client.disarm()
+        self._report(now, reason)
+
+    def _is_parked(self) -> bool:
+        return self._sequencer.phase == Phase.GROUND and not self._autopilot.armed
+
+    def _ask_for_command(self, now: float) -> None:
+        reference = self._reference
+        is_moving = reference.is_following or now < reference.trajectory.end or self._speed > _STILL
+        if is_moving or not self._takes_commands(now):
             self._quiet_since = now
         elif now > self._quiet_since + _SETTLING:
             self._quiet_since = now
@@ -184,13 +244,35 @@ class MavrosLink(AiaNode):
             convert.assign(anchor.point, reference.trajectory.states[-1, 0])
             self._anchors.publish(anchor)
 
-    def _send(self, now: float, state: Floats) -> None:
+    def _fault(self, now: float, reason: str) -> str:
+        if self._has_flown_it:
+            return "" if self._status.state != MissionStatus.WAITING else "has flown its mission: launch it again"
+        if reason or now < self._rejected_at + _REJECTION_SHOWN:
+            return reason or self._rejection
+        return "hovers below half its altitude" if self._stage == Stage.FLY and not self._is_aloft() else ""
+
+    def _is_aloft(self) -> bool:
+        return self._position is not None and is_aloft(self._position[2], self.problem.altitude)
+
+    def _report(self, now: float, reason: str) -> None:
+        at_work = self._stage != Stage.IDLE and self._is_aloft() and not self._reason_to_withdraw()
+        status = VehicleStatus(fault=self._fault(now, reason), withdrawn=not at_work, parked=self._is_parked())
+        status.following = self._reference.is_following
+        if status.fault != self._reported.fault:
+            self.get_logger().info(status.fault or "ready")
+        if status != self._reported or now > self._reported_at + _STATUS_PERIOD:
+            self._reported, self._reported_at, self.figures["hold"] = copy(status), now, status.fault
+            status.header, status.error, self._worst_error = convert.header(self.now()), self._worst_error, 0.0
+            self._reports.publish(status)
+
+    def _send(self, now: float, state: Floats | None) -> None:
         """With velocity and acceleration always filled in, since MAVROS masks out whatever is empty."""
-        point = convert.state_point(state - at_rest(self._origin), _DELAY, self._yaw)
-        self._setpoints.publish(convert.command_message([point], round(now * SECOND)))
+        if state is not None:
+            point = convert.state_point(state - at_rest(self._origin), _DELAY, self._yaw)
+            self._setpoints.publish(convert.command_message([point], round(now * SECOND)))
 
     def close(self) -> None:
         """An autopilot flies its last setpoint until its own time-out, so leave it one at rest."""
         if self._position is not None:
             self._reference.brake(now := self._seconds())
-            self._send(now, at_rest(self._reference.trajectory.states[-1, 0]))
+            self._send(now, self._sequencer.setpoint(max(now, self._reference.trajectory.end) + _DELAY))

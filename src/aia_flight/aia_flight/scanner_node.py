@@ -5,7 +5,7 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-from aia_msgs.msg import MissionStatus, Range, RangeScan
+from aia_msgs.msg import MissionStatus, Range, RangeScan, VehicleStatus
 from nav_msgs.msg import Odometry
 
 from aia_core.compiled import Floats
@@ -33,11 +33,13 @@ class ScannerNode(AiaNode):
         self._readings: deque[tuple[float, str, float]] = deque(maxlen=20_000)  # time, id, range
         self._due: MissionStatus | None = None
         self._called_at = -1
+        self._withdrawn = False
         self._missing: list[str] = []
         self._scans = self.advertise(topics.SCAN)
         self.listen(topics.RANGE, self._on_range)
         self.listen(topics.ODOMETRY, self._on_odometry)
         self.listen(topics.STATUS, self._on_status)
+        self.listen(topics.VEHICLE_STATUS, self._on_vehicle_status)
         self.every(min(0.02, self.step_time / 25), self._poll)
 
     def waiting_on(self) -> list[str]:
@@ -75,6 +77,9 @@ class ScannerNode(AiaNode):
         if status.state == MissionStatus.RUNNING and status.step >= 0 and stamp > self._called_at:
             self._called_at, self._due = stamp, status
 
+    def _on_vehicle_status(self, status: VehicleStatus) -> None:
+        self._withdrawn = status.withdrawn
+
     def _poll(self) -> None:
         status = self._due
         if status is None:
@@ -99,6 +104,8 @@ class ScannerNode(AiaNode):
 
     def _scan(self, status: MissionStatus, called: float) -> list[str]:
         """Publish the scan, or name what it lacks. An empty scan would be taken as evidence."""
+        if self._withdrawn:
+            return []
         near = [row for row in self._readings if abs(row[0] - called) <= _BEFORE * self.step_time]
         near.sort(key=lambda row: -abs(row[0] - called))  # so that each landmark's closest in time is kept
         poses = self._poses_at(np.array([called, *(row[0] for row in near)]))

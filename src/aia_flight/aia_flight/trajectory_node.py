@@ -3,23 +3,24 @@
 It tells the time by its odometry's stamps, so it follows a simulated clock without listening to one.
 """
 
+import math
 from typing import Any
 
 import numpy as np
-from aia_msgs.msg import FlightLog, MissionStatus, Plan
+from aia_msgs.msg import FlightLog, MissionStatus, Plan, VehicleStatus
 from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import Odometry
 
 from aia_core.compiled import Floats
-from aia_core.flight.guidance import Guidance, check_flyable
+from aia_core.flight.guidance import Guidance, check_flyable, is_aloft
 from aia_flight.anchor import ANCHOR
 from aia_ros import convert, topics
 from aia_ros.convert import SECOND, nanoseconds
 from aia_ros.node import AiaNode
 
 _SPACING = 0.1  # seconds between the points of a command
+_ENDING = MissionStatus.LANDING, MissionStatus.FINISHED
 _TOO_LATE = 0.6  # share of a step after which its plan is dropped
-_AIRBORNE = 0.5  # share of the altitude above which a drone is taken to be flying already
 
 
 class TrajectoryNode(AiaNode):
@@ -34,24 +35,32 @@ class TrajectoryNode(AiaNode):
         self._time = self._planned_at = -1.0
         self._position: Floats | None = None
         self._plan: Plan | None = None
+        self._vehicle: VehicleStatus | None = None  # only a link to an autopilot sends it
         self._ground = 0.0
-        self._track: list[list[float]] = []
+        self._track: list[list[float]] = []  # time, x, y, z, and the link's error or -1
         self._commands, self._log = self.advertise(topics.COMMAND), self.advertise(topics.FLIGHT_LOG)
         self.listen(topics.ODOMETRY, self._on_odometry)
         self.listen(topics.STATUS, self._on_status)
         self.listen(topics.PLAN, self._on_plan)
+        self.listen(topics.VEHICLE_STATUS, self._on_vehicle_status)
         self.listen(ANCHOR, self._on_anchor)
 
     def waiting_on(self) -> list[str]:
-        return [
-            topic.name
-            for topic, got in ((topics.ODOMETRY, self._position), (topics.STATUS, self._status))
-            if got is None
-        ]
+        heard = (topics.ODOMETRY, self._position), (topics.STATUS, self._status)
+        return [topic.name for topic, got in heard if got is None]
 
     def _on_status(self, status: MissionStatus) -> None:
         self._status = status
         self._act()
+
+    def _on_vehicle_status(self, status: VehicleStatus) -> None:
+        convert.require(0 <= status.error < math.inf, "its error is not a distance")
+        self._vehicle = status
+
+    @property
+    def _link_steers(self) -> bool:
+        """Whether the drone is flying its link's own setpoint: lifting off, holding or touching down."""
+        return self._vehicle is not None and not self._vehicle.following
 
     def _on_plan(self, plan: Plan) -> None:
         convert.require(len(convert.table(plan.waypoints, 3, "waypoints")), "it has no waypoint")
@@ -61,16 +70,16 @@ class TrajectoryNode(AiaNode):
     def _on_anchor(self, anchor: PointStamped) -> None:
         """The link has stopped following, and rests at this point. Begin again from there."""
         point, status = convert.table(convert.xyz(anchor.point), 3, "the point")[0], self._status
-        if self._guidance is None or status is None:
+        if status is None or status.state == MissionStatus.WAITING:
             return
         self._publish_log()
         stamp, altitude, phase = nanoseconds(status.header.stamp), self.problem.altitude, self._phase
         start = self._start_for(stamp / SECOND)
         self._guidance, self._plan = Guidance(self.problem.settings, start, point), None
-        if phase >= FlightLog.DESCENDING:  # a descent that was held counts as landed once its time is up
+        if status.state in _ENDING:
             self._guidance.land(start, self._ground)
             phase = FlightLog.DESCENDING
-        elif point[2] <= _AIRBORNE * altitude and status.state != MissionStatus.TAKING_OFF:
+        elif not is_aloft(point[2], altitude) and status.state != MissionStatus.TAKING_OFF:
             phase = FlightLog.ON_GROUND  # a drone that the pilot has brought down stays down
         elif abs(point[2] - altitude) > self._guidance.allowance / 2 or phase != FlightLog.FLYING:
             self._guidance.take_off(start)
@@ -83,12 +92,13 @@ class TrajectoryNode(AiaNode):
             return
         self._position = position = convert.table(convert.xyz(odometry.pose.pose.position), 3, "the position")[0]
         self._time, phase = time, self._phase
-        if self._guidance and phase != FlightLog.LANDED:
-            self._track.append([time, *position])
-            if time >= self._guidance.trajectory.end:
+        has_started = self._status is not None and self._status.state != MissionStatus.WAITING
+        if (self._guidance or (has_started and self._link_steers)) and phase != FlightLog.LANDED:
+            self._track.append([time, *position, self._vehicle.error if self._vehicle and self._link_steers else -1])
+            if self._guidance and time >= self._guidance.trajectory.end:
                 if phase == FlightLog.CLIMBING and abs(position[2] - self.problem.altitude) < 0.5:
                     self._phase = FlightLog.FLYING
-                elif phase == FlightLog.DESCENDING:
+                elif phase == FlightLog.DESCENDING and (self._vehicle is None or self._vehicle.parked):
                     self._phase = FlightLog.LANDED
             if self._phase != phase or time > self._track[0][0] + self.step_time:
                 self._publish_log()
@@ -104,14 +114,15 @@ class TrajectoryNode(AiaNode):
         stamp = nanoseconds(status.header.stamp)
         start = self._start_for(stamp / SECOND)
         if self._guidance is None:
-            aloft = position[2] > _AIRBORNE * self.problem.altitude
+            aloft = is_aloft(position[2], self.problem.altitude)
             # A node that restarts in mid-air takes over, but a drone that missed the take-off stays down.
-            if status.state == MissionStatus.TAKING_OFF or (aloft and status.state != MissionStatus.WAITING):
+            is_due = status.state == MissionStatus.TAKING_OFF or (aloft and status.state != MissionStatus.WAITING)
+            if is_due and not self._link_steers:  # such a link sends an anchor when it is ready
                 self._guidance = Guidance(self.problem.settings, start, position)
                 self._ground = 0.0 if aloft else position[2]
                 self._guidance.take_off(start)
                 self._enter(FlightLog.CLIMBING, stamp, start)
-        elif status.state in (MissionStatus.LANDING, MissionStatus.FINISHED):
+        elif status.state in _ENDING:
             if self._phase < FlightLog.DESCENDING:
                 self._publish_log()
                 self._guidance.land(start, self._ground)
@@ -152,9 +163,11 @@ class TrajectoryNode(AiaNode):
         self._commands.publish(convert.command_message(points, stamp))
 
     def _publish_log(self) -> None:
-        track, self._track = np.array(self._track).reshape(-1, 4), []
+        track, self._track = np.array(self._track).reshape(-1, 5), []
         log = FlightLog(header=convert.header(round(self._time * SECOND)), phase=self._phase)
+        times, positions, errors = track[:, 0], track[:, 1:4], track[:, 4]
         if self._guidance and len(track):
-            errors = np.linalg.norm(self._guidance.trajectory.at(track[:, 0])[:, 0] - track[:, 1:], axis=1)
-            log.times, log.positions, log.errors = map(convert.flat, (track[:, 0], track[:, 1:], errors))
+            own = np.linalg.norm(self._guidance.trajectory.at(times)[:, 0] - positions, axis=1)
+            errors = np.where(errors < 0, own, errors)
+        log.times, log.positions, log.errors = map(convert.flat, (times, positions, errors))
         self._log.publish(log)

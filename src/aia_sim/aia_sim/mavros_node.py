@@ -1,6 +1,6 @@
-"""Fireflies in MuJoCo behind MAVROS's topics, each with an origin of its own, to rehearse `vehicle:=mavros`.
+"""Fireflies in MuJoCo behind stand-in autopilots and MAVROS's topics, to rehearse `vehicle:=mavros`.
 
-They act as if armed and in offboard mode, and keep their first heading.
+Each has an origin of its own, and keeps its first heading.
 """
 
 from functools import partial
@@ -8,22 +8,24 @@ from typing import Any
 
 import numpy as np
 from nav_msgs.msg import Odometry
+from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
+from std_msgs.msg import Empty
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from aia_core.compiled import Floats
+from aia_core.errors import InputError
 from aia_core.flight.origins import origins
-from aia_core.flight.trajectory import Trajectory
-from aia_ros import convert
+from aia_core.flight.trajectory import Trajectory, at_rest
+from aia_ros import convert, mavros
 from aia_ros.convert import SECOND
 from aia_ros.node import AiaNode
-from aia_ros.topics import Topic
+from aia_sim.autopilot import SimulatedAutopilot
 from aia_sim.mujoco_world import Fleet
 
-_SETPOINTS = Topic("mavros/setpoint_trajectory/local", MultiDOFJointTrajectory, depth=5, latched=False, lossy=True)
 _PERIOD = 0.04  # s between odometry messages
-_COAST = 0.3  # s for which a setpoint's motion is carried on
-_LIFT = 0.02  # m by which a setpoint must be above a drone before its rotors start
+_COAST = 0.3  # s for which a target's motion is carried on
+_NOISE = 0.01  # m on each axis of an estimate
 _LONGEST_GAP = 2.0  # s that are caught up on after a stall
 
 
@@ -36,20 +38,65 @@ def _coasting(time: float, state: Floats) -> Trajectory:
 class MavrosVehiclesNode(AiaNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("vehicles", **options)
-        self._origins = origins(self.problem)
+        names = self.problem.names
+        kinds = self._for_each("autopilot", "px4", "px4 or ardupilot")
+        if not set(kinds) <= {"px4", "ardupilot"}:
+            raise InputError("vehicles: the parameter 'autopilot' must list px4 or ardupilot")
+        self._system_ids = self._for_each("system_ids", " ".join(str(k + 1) for k in range(len(names))), "System ids")
+        if not all(map(str.isdecimal, self._system_ids)):
+            raise InputError("vehicles: the parameter 'system_ids' must list whole numbers")
+        has_pilots = self.setting("pilots", True, "Arm each drone and choose its mode, without being asked.")
+        delay = self.setting("disarm_delay", 0.0, "Time after which an idle drone disarms [s]. 0: never.")
+        error = self.setting("height_error", 0.7, "Of the estimates: too high and too low by turns [m].")
+        self._has_streams = self.setting("stream_rates", True, "If false, ArduPilot sends no odometry, as when new.")
+        self._autopilots = [SimulatedAutopilot(kind == "px4", delay, error * (-1) ** k) for k, kind in enumerate(kinds)]
+        self._unready = set(range(len(names))) if has_pilots else set()
+        self._origins, self._random = origins(self.problem), np.random.default_rng(self.problem.seed)
         self._fleet = Fleet(self.problem, self.now() / SECOND, self.problem.seed)
         self._pending: dict[int, tuple[float, Floats]] = {}
-        self._airborne: set[int] = set()
+
         advertise = partial(self.create_publisher, Odometry, qos_profile=qos_profile_sensor_data)
-        self._odometry = [advertise(f"/{name}/mavros/local_position/odom") for name in self.problem.names]
-        self.listen_to_all(_SETPOINTS, self._on_setpoint)
+        self._odometry = [advertise(mavros.ODOMETRY.of(name).name) for name in names]
+        self._states, self._extended_states = map(self.advertise_to_all, (mavros.STATE, mavros.EXTENDED_STATE))
+        self.listen_to_all(mavros.SETPOINTS, self._on_setpoint)
+        self._routers = [self._router(name, number) for name, number in zip(names, self._system_ids, strict=True)]
+        for name, autopilot in zip(names, self._autopilots, strict=True):
+            self.create_service(mavros.CommandLong, f"/{name}/{mavros.COMMAND}", partial(self._on_command, autopilot))
         self.every(_PERIOD, self._advance)
+        self.every(1.0, self._send_heartbeats)
+
+    def _for_each(self, name: str, default: str, description: str) -> list[str]:
+        words = self.setting(name, default, f"{description}, for the drones in turn, with spaces between.").split()
+        return [(words or [""])[robot % max(len(words), 1)] for robot in range(len(self.problem.names))]
+
+    def _router(self, name: str, system_id: str) -> Node:
+        """MAVROS's router, as far as the ROS graph shows it."""
+        node = Node(
+            "mavros_router",
+            namespace=f"{name}/mavros",
+            use_global_arguments=False,
+            enable_rosout=False,
+            start_parameter_services=False,
+        )
+        node.create_publisher(Empty, mavros.PACKETS.format(system_id), 1)
+        return node
+
+    def _sharers(self, robot: int) -> list[int]:
+        return [other for other, number in enumerate(self._system_ids) if number == self._system_ids[robot]]
+
+    def _on_command(self, autopilot: SimulatedAutopilot, request: Any, response: Any) -> Any:
+        if request.command == mavros.ARM_OR_DISARM:
+            response.success = autopilot.arm(request.param1 == 1)
+        elif request.command == mavros.SET_MODE:
+            response.success = autopilot.set_custom_mode(round(request.param2), round(request.param3))
+        elif request.command == mavros.TAKE_OFF:
+            response.success = autopilot.take_off(request.param7)
+        return response
 
     def _on_setpoint(self, robot: int, message: MultiDOFJointTrajectory) -> None:
         """As in MAVROS, a point waits for its `time_from_start`, and is lost if another message comes first."""
         convert.require(len(message.points) == 1, "it is not a single point")
         state = convert.trajectory_from(message, 0).states[0]
-        state[0] += self._origins[robot]
         now = self.now() / SECOND
         self._release(now)
         self._pending[robot] = now + convert.nanoseconds(message.points[0].time_from_start) / SECOND, state
@@ -58,23 +105,46 @@ class MavrosVehiclesNode(AiaNode):
         for robot, (due, state) in list(self._pending.items()):
             if due <= now:
                 del self._pending[robot]
-                if robot in self._airborne or state[0, 2] > self._fleet.poses[robot, 2] + _LIFT:
-                    self._airborne.add(robot)
-                    self._fleet.follow(robot, _coasting(due, state))
+                for receiver in self._sharers(robot):
+                    self._autopilots[receiver].receive(state + at_rest(self._origins[receiver]))
 
     def _advance(self) -> None:
         stamp, fleet, known = self.now(), self._fleet, len(self._fleet.contacts)
-        self._release(stamp / SECOND)
-        fleet.time = max(fleet.time, stamp / SECOND - _LONGEST_GAP)
-        fleet.advance(stamp / SECOND)
+        now = stamp / SECOND
+        self._release(now)
+        fleet.time = max(fleet.time, now - _LONGEST_GAP)
+        fleet.advance(now)
         for contact in fleet.contacts[known:]:
             self.get_logger().warning(f"contact between {contact.robot} and {contact.other}")
         self.figures["contacts"] = len(fleet.contacts)
-        for robot, publisher in enumerate(self._odometry):
-            odometry = Odometry(header=convert.header(stamp), child_frame_id="base_link")  # MAVROS too says "map"
-            pose, twist, q = odometry.pose.pose, odometry.twist.twist, odometry.pose.pose.orientation
-            convert.assign(pose.position, fleet.poses[robot, :3] - self._origins[robot])
-            q.w, q.x, q.y, q.z = fleet.poses[robot, 3:].tolist()
-            for vector, values in zip((twist.linear, twist.angular), fleet.body_twist(robot), strict=True):
-                convert.assign(vector, values)
-            publisher.publish(odometry)
+        for robot, autopilot in enumerate(self._autopilots):
+            target = autopilot.step(now, fleet.poses[robot, :3], self._random.normal(0, _NOISE, 3))
+            if target is None:
+                fleet.cut_thrust(robot)
+            else:
+                fleet.follow(robot, _coasting(now, target))
+            if robot in self._unready and autopilot.set_mode(autopilot.obeying_mode) and autopilot.arm(True):
+                self._unready.remove(robot)
+            if autopilot.is_px4 or self._has_streams:
+                self._send_odometry(robot, stamp)
+
+    def _send_odometry(self, robot: int, stamp: int) -> None:
+        odometry = Odometry(header=convert.header(stamp), child_frame_id="base_link")  # MAVROS too says "map"
+        pose, twist, q = odometry.pose.pose, odometry.twist.twist, odometry.pose.pose.orientation
+        convert.assign(pose.position, self._autopilots[robot].position - self._origins[robot])
+        q.w, q.x, q.y, q.z = self._fleet.poses[robot, 3:].tolist()
+        for vector, values in zip((twist.linear, twist.angular), self._fleet.body_twist(robot), strict=True):
+            convert.assign(vector, values)
+        for receiver in self._sharers(robot):
+            self._odometry[receiver].publish(odometry)
+
+    def _send_heartbeats(self) -> None:
+        header = convert.header(self.now())
+        for autopilot, states, extended in zip(self._autopilots, self._states, self._extended_states, strict=True):
+            is_active = autopilot.armed if autopilot.is_px4 else not autopilot.landed
+            state = mavros.State(header=header, connected=True, armed=autopilot.armed, mode=autopilot.mode)
+            state.system_status = mavros.ACTIVE if is_active else mavros.STANDBY
+            states.publish(state)
+            if autopilot.is_px4:
+                landed_state = mavros.ON_GROUND if autopilot.landed else mavros.IN_AIR
+                extended.publish(mavros.ExtendedState(header=header, landed_state=landed_state))

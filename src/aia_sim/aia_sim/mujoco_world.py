@@ -48,6 +48,9 @@ class Fleet:
         """A drone's rotors are off until its first trajectory."""
         self._trajectories[robot], self._armed[robot] = trajectory, True
 
+    def cut_thrust(self, robot: int) -> None:
+        self._armed[robot] = False
+
     def body_twist(self, robot: int) -> tuple[Floats, Floats]:
         """The linear and the angular velocity, both in the body frame."""
         return np.array(lee.body_axes(*self.poses[robot, 3:])) @ self.twists[robot, :3], self.twists[robot, 3:].copy()

@@ -6,6 +6,7 @@ import numpy as np
 from aia_msgs import msg
 from nav_msgs.msg import Odometry
 
+from aia_core.flight.guidance import is_aloft
 from aia_core.scenario.store import load_scenario
 from aia_core.simulation.truth import Truth
 from aia_ros import convert, topics
@@ -16,20 +17,26 @@ from aia_ros.node import AiaNode
 class SensorsNode(AiaNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("sensors", **options)
+        self._flying = self.setting("flying", False, "A robot that is on the ground does not scan.")
+        self._withdrawn: set[int] = set()
         self._truth = Truth(load_scenario(self.scenario_path))
         self._truth.sense(0, np.array([0]), self.problem.starts[:1])  # loads the compiled loop
         self._odometry: dict[int, Odometry] = {}
         self._step, self._stamp = -1, 0
         self._due: set[int] = set()
+        self._hears_mission = False
         self._scans = self.advertise_to_all(topics.SCAN)
         self._roll_call, self._truths = self.advertise(topics.ROLL_CALL), self.advertise(topics.TRUTH)
         self.listen(topics.STATUS, self._on_status)
         self.listen_to_all(topics.ODOMETRY, self._on_odometry)
+        if self._flying:
+            self.listen_to_all(topics.VEHICLE_STATUS, self._on_vehicle_status)
 
     def waiting_on(self) -> list[str]:
-        return [topics.STATUS.name] if self._step < 0 else self.topics_of(topics.ODOMETRY, self._due)
+        return self.topics_of(topics.ODOMETRY, self._due) if self._hears_mission else [topics.STATUS.name]
 
     def _on_status(self, status: msg.MissionStatus) -> None:
+        self._hears_mission = True
         if not self._step < status.step <= self.problem.settings.max_steps:
             return
         self._step, self._stamp = status.step, nanoseconds(status.header.stamp)
@@ -42,10 +49,21 @@ class SensorsNode(AiaNode):
                 header=header, step=self._step, positions=convert.flat(truth.points), lower_bound=truth.lower_bound
             )
         )
-        self._roll_call.publish(msg.RollCall(header=header, step=self._step, robots=alive))
-        self._due = set(alive)
-        for robot in alive:
+        working = [robot for robot in alive if not self._is_withdrawn(robot)]
+        # A clock that waits must not wait for the others. On any other they may yet return, so the mission goes on.
+        called = working if self.get_parameter("use_sim_time").value else alive
+        self._roll_call.publish(msg.RollCall(header=header, step=self._step, robots=called))
+        self._due = set(working)
+        for robot in working:
             self._scan(robot)
+
+    def _on_vehicle_status(self, robot: int, status: msg.VehicleStatus) -> None:
+        (self._withdrawn.add if status.withdrawn else self._withdrawn.discard)(robot)
+
+    def _is_withdrawn(self, robot: int) -> bool:
+        odometry = self._odometry.get(robot) if self._flying else None
+        is_low = odometry is not None and not is_aloft(odometry.pose.pose.position.z, self.problem.altitude)
+        return is_low or robot in self._withdrawn
 
     def _on_odometry(self, robot: int, odometry: Odometry) -> None:
         self._odometry[robot] = odometry

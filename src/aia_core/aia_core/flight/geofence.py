@@ -3,19 +3,20 @@
 import numpy as np
 
 from aia_core.compiled import Floats
-from aia_core.flight.guidance import RESERVED
+from aia_core.flight.margins import allowance, reserved
 from aia_core.scenario.schema import Scenario
 from aia_core.world.space import Space
 
-_CLEARANCE = 0.5  # m from an obstacle; under RESERVED, since a plan starts from where the drone really is
+# Of the room kept for the body and its tracking error. Not all, since a plan starts from where the drone really is.
+_CLEARANCE = 2 / 3
 
 
 class Geofence:
     def __init__(self, scenario: Scenario, floor: float, ceiling: float) -> None:
-        self._space = Space(scenario.world, _CLEARANCE, scenario.robots.stride)
+        self._space = Space(scenario.world, _CLEARANCE * reserved(scenario), scenario.robots.stride)
         self._floor, self._ceiling = floor, ceiling
         # A waypoint may lie on the bounds, and guidance may round it by this much.
-        self._margin = max(scenario.robots.radius - RESERVED, 0.0)
+        self._margin = allowance(scenario)
         self._space.is_free(np.array([start[:2] for start in scenario.robots.starts or ()]))  # compiles on the ground
 
     def breach(self, points: Floats) -> str:

@@ -8,10 +8,10 @@ import numpy as np
 
 from aia_core.compiled import Floats
 from aia_core.errors import InputError
+from aia_core.flight.margins import LEAST_RADIUS, allowance
 from aia_core.flight.trajectory import Trajectory, at_rest
 from aia_core.scenario.schema import Scenario
 
-RESERVED = 0.75  # metres of a robot's radius kept for its body and its tracking error
 _CLIMB_RATE = 0.7  # m/s on average
 _SHORTEST_LEG = 0.25  # seconds
 _DELAYS = (0.1, 0.21, 0.32)  # steps
@@ -20,9 +20,14 @@ _SHARES = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.04)
 
 def check_flyable(scenario: Scenario) -> None:
     robots = scenario.robots
-    for key, least in (("radius", RESERVED), ("altitude", 1.0), ("step_time", 0.5)):
+    for key, least in (("radius", LEAST_RADIUS), ("altitude", 1.0), ("step_time", 0.5)):
         if getattr(robots, key) < least:
             raise InputError(f"robots.{key}: a drone needs at least {least}; the scenario drones_small is an example")
+
+
+def is_aloft(height: float, altitude: float) -> bool:
+    """Whether a drone counts as flying the mission. One that is lower neither scans nor climbs again."""
+    return bool(height > altitude / 2)
 
 
 def climb_time(altitude: float) -> float:
@@ -39,7 +44,7 @@ class Guidance:
         robots, flight = scenario.robots, scenario.flight
         self._altitude, self._step_time, self._cruise = robots.altitude, robots.step_time, robots.speed
         self.max_speed, self.max_acceleration = flight.max_speed or 1.6 * robots.speed, flight.max_acceleration
-        self.allowance = robots.radius - RESERVED  # how far the trajectory may stray from the straight leg
+        self.allowance = allowance(scenario)
         self._ground = position[2]
         self.trajectory = Trajectory.starting(time, at_rest(position))
 
@@ -85,7 +90,7 @@ class Guidance:
         next_length = float(np.hypot(*following))
         if min(length, next_length) < 1e-6 or leg @ following <= 0:
             return np.zeros(3)
-        stoppable = math.sqrt(max(self.allowance, 0) * self.max_acceleration / 0.77)
+        stoppable = math.sqrt(self.allowance * self.max_acceleration / 0.77)
         speed = min(min(length, next_length) / self._step_time, self._cruise, stoppable)
         direction = leg / length + following / next_length
         return np.array([*direction / np.hypot(*direction) * speed * (leg @ following) / (length * next_length), 0])

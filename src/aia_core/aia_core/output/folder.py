@@ -25,9 +25,11 @@ VERSION = 1
 _SHEET_COLUMNS = (
     "id", "status", "x", "y", "sigma", "major_95", "minor_95", "angle_deg", "note", "height", "height_sigma", "reason",
 )  # fmt: skip
+LOGBOOK = "logbook.jsonl"
+MAP_FILES = "map.yaml", "map.pgm", "map.png"
 RUN_FILES = (
     "scenario.yaml", "poses.csv", "ranges.csv", "result.json", "flight.json", "landmarks.csv", "report.html",
-    "mission.gif", "journal.jsonl",
+    "mission.gif", "journal.jsonl", LOGBOOK,
 )  # fmt: skip
 
 
@@ -40,13 +42,15 @@ def claim_folder(out: Path | None, name: str, overwrite: bool = False, ignoring:
         out.mkdir(parents=True, exist_ok=True)
         clashes = [
             file
-            for file in (*RUN_FILES, "map.yaml", "map.pgm", "map.png")
-            if file not in ignoring and (out / file).exists()
+            for file in (*RUN_FILES, *MAP_FILES)
+            if file not in ignoring and (out / file).exists() and (out / file).stat().st_size
         ]
     except OSError as error:
         raise InputError(f"{out}: cannot be used as the run folder: {error.strerror}") from None
     if not os.access(out, os.W_OK):
         raise InputError(f"{out}: cannot be used as the run folder: no permission to write")
+    if LOGBOOK in clashes and "result.json" not in clashes and not overwrite:
+        raise InputError(f"{out}: holds a mission that was cut off; `aia recover` rebuilds it. Choose another folder")
     if clashes and not overwrite:
         raise InputError(f"{out}: already holds {clashes[0]}; choose another folder, or pass --overwrite")
     return out
@@ -54,7 +58,7 @@ def claim_folder(out: Path | None, name: str, overwrite: bool = False, ignoring:
 
 def claim_log_folder(out: Path | None, name: str, overwrite: bool, inputs: Sequence[Path]) -> Path:
     """A folder for a log's results. It may hold the log, but no input may be written over."""
-    kept = "poses.csv", "ranges.csv", "journal.jsonl"
+    kept = "poses.csv", "ranges.csv", "journal.jsonl", LOGBOOK
     targets = [out / file for file in (*RUN_FILES, "map.yaml") if file not in kept] if out else []
     for target, path in product(filter(os.path.exists, targets), filter(os.path.exists, inputs)):
         if target.samefile(path):
@@ -123,7 +127,7 @@ def result_document(record: Record) -> dict[str, Any]:
         landmarks.append(entry)
     document = {
         "version": VERSION,
-        "complete": bool((last.status == Status.LOCALISED).all()),
+        "complete": record.is_complete,
         "interrupted": record.interrupted,
         "steps": len(record.frames) - 1,
         "lower_bound": record.lower_bound,

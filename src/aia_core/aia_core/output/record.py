@@ -54,6 +54,10 @@ class Record:
     def calibration(self) -> Mapping[str, float]:
         return self.findings.calibration
 
+    @property
+    def is_complete(self) -> bool:
+        return bool((self.frames[-1].status == Status.LOCALISED).all())
+
     def reason(self, i: int) -> str:
         """Why landmark i is not localised, or that it moved."""
         reason = self.findings.reasons[i]

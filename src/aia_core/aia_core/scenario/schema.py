@@ -225,6 +225,7 @@ class CommsSection(Section):
 class FlightSection(Section):
     max_speed: Positive | None = None
     max_acceleration: Positive = 4.0
+    tracking_margin: Positive | None = None
     wind: Point = [0.0, 0.0]
     gusts: Length = 0.0
     origins: list[Annotated[list[Number], Field(min_length=3, max_length=3)]] | None = None

@@ -56,12 +56,13 @@ class Space:
         self.is_open = not len(self.walls.edges)
 
     @staticmethod
-    def of(scenario: Scenario) -> "Space":
+    def of(scenario: Scenario, radius: float | None = None) -> "Space":
         """The scenario's space, shared by all who ask while its map is unchanged on disk."""
         world = scenario.world
         files = [Path(world.map), read_map_file(Path(world.map))[1]] if world.map else []
         stamps = tuple(file.stat().st_mtime_ns for file in files if os.path.exists(file))
-        return _shared(world.model_dump_json(), stamps, scenario.robots.radius, scenario.robots.stride)
+        radius = scenario.robots.radius if radius is None else radius
+        return _shared(world.model_dump_json(), stamps, radius, scenario.robots.stride)
 
     @cached_property
     def roadmap(self) -> Roadmap:

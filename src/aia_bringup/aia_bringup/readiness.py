@@ -1,0 +1,56 @@
+"""What the station knows of whether its nodes and its drones are fit to fly."""
+
+import time
+
+from aia_msgs.msg import VehicleStatus
+
+from aia_ros import topics
+from aia_ros.node import AiaNode
+
+_SILENCE = 2.0  # s; a link reports four times a second
+_LONGEST_FAULT = 200  # characters
+
+
+class Readiness:
+    def __init__(self, node: AiaNode, flying: bool, lockstep: bool) -> None:
+        self._node, self._flying, self._lockstep = node, flying, lockstep
+        self._team = range(len(node.problem.names))
+        self.vehicles: dict[int, VehicleStatus] = {}  # only links to autopilots report
+        self._heard_at: dict[int, float] = {}
+        if flying:
+            node.listen_to_all(topics.VEHICLE_STATUS, self._on_vehicle_status)
+
+    def _on_vehicle_status(self, robot: int, status: VehicleStatus) -> None:
+        self.vehicles[robot], self._heard_at[robot] = status, time.monotonic()
+
+    def fault(self, robot: int) -> str:
+        if robot not in self.vehicles:
+            return ""
+        if time.monotonic() > self._heard_at[robot] + _SILENCE:
+            return "its link is silent"
+        return str(self.vehicles[robot].fault[:_LONGEST_FAULT])
+
+    def is_out(self, robot: int) -> bool:
+        """Whether there is no point in waiting for this drone to take off or to land."""
+        return bool(self.fault(robot) and self.vehicles[robot].withdrawn)
+
+    def not_up(self) -> list[str]:
+        """The topics whose nodes are missing."""
+        node, team = self._node, self._team
+        names = [topics.BELIEF.name, topics.CELLS.name]
+        for topic in (topics.PLAN, topics.SCAN, topics.ODOMETRY, *[topics.FLIGHT_LOG] * self._flying):
+            names += node.topics_of(topic, team)
+        silent = [name for name in names if not node.count_publishers(name)]
+        if self._flying:
+            unheard = node.topics_of(topics.VEHICLE_STATUS, set(team) - self.vehicles.keys())
+            silent += [name for name in unheard if node.count_publishers(name)]
+        if not (silent or self._lockstep):
+            deaf = [name for name in node.topics_of(topics.COMMAND, team) if not node.count_subscribers(name)]
+            silent = deaf or ["/clock"] * (node.now() == 0)
+        return silent or [name for name in node.topics_of(topics.ASSIGNMENT, team) if not node.count_subscribers(name)]
+
+    def objections(self) -> list[str]:
+        """Why the mission cannot start, or nothing."""
+        names = self._node.problem.names
+        causes = [f"{names[robot]}: {fault}" for robot in self._team if (fault := self.fault(robot))]
+        return causes + [f"waiting on {', '.join(missing)}" for missing in [self.not_up()] if missing]

@@ -1,0 +1,35 @@
+"""The room that is kept round a drone: its body, its tracking error, and the rounding of its trajectory."""
+
+from aia_core.scenario.schema import Scenario
+
+BODY_RADIUS = 0.315  # m, a Firefly's
+# robots.radius holds the body and this much tracking error, which suits the simulators' controllers.
+_BUILT_IN_MARGIN = 0.435
+LEAST_RADIUS = BODY_RADIUS + _BUILT_IN_MARGIN
+# ArduCopter limits its own acceleration to 2.5 m/s^2, and falls metres behind a trajectory that asks for more.
+_AUTOPILOT_DEFAULTS = {"tracking_margin": 1.0, "max_acceleration": 2.0}
+
+
+def tracking_margin(scenario: Scenario) -> float:
+    return scenario.flight.tracking_margin or _BUILT_IN_MARGIN
+
+
+def planning_radius(scenario: Scenario) -> float:
+    """The radius that fences and clearances use. A margin beyond the built-in one widens it."""
+    return scenario.robots.radius + max(tracking_margin(scenario) - _BUILT_IN_MARGIN, 0.0)
+
+
+def reserved(scenario: Scenario) -> float:
+    """How far from its setpoint any part of a drone may be."""
+    return BODY_RADIUS + tracking_margin(scenario)
+
+
+def allowance(scenario: Scenario) -> float:
+    """How far a trajectory may stray from the straight leg."""
+    return max(planning_radius(scenario) - reserved(scenario), 0.0)
+
+
+def for_autopilots(scenario: Scenario) -> Scenario:
+    """With the flight limits that stock PX4 and ArduCopter need, wherever the scenario states none."""
+    stated = scenario.flight.model_dump(exclude_unset=True, exclude_none=True)
+    return scenario.model_copy(update={"flight": scenario.flight.model_copy(update=_AUTOPILOT_DEFAULTS | stated)})

@@ -1,0 +1,189 @@
+"""Gathers a live mission's events, in whatever order they come, into the run folder.
+
+Each goes to disk first, so that the mission can be resumed, or its folder rebuilt, after a crash.
+"""
+
+import json
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aia_core.compiled import Floats
+from aia_core.errors import InputError
+from aia_core.files.json_lines import JsonLines, sync, whole_lines
+from aia_core.flight.figures import flight_figures
+from aia_core.messages import Belief, Role, Scans
+from aia_core.output import entries
+from aia_core.output.console import summary_text
+from aia_core.output.folder import LOGBOOK, MAP_FILES, write_run
+from aia_core.output.record import Record
+from aia_core.output.recorder import Recorder
+from aia_core.problem import Problem
+from aia_core.scenario.schema import Scenario
+from aia_core.scenario.store import load_scenario, save_scenario
+
+
+@dataclass
+class Progress:
+    """All that the mission's conductor must remember. Times are in nanoseconds on the mission's clock."""
+
+    state: int = 0
+    step: int = -1
+    started: int = 0
+    stamp: int = 0
+    clock_limit: int = 0
+    commanded: list[int] = field(default_factory=list)
+    absent: list[int] = field(default_factory=list)
+    stopped: bool = False
+    has_robots: bool = True
+    seconds: float = 0.0  # in the mission loop
+    written: bool = False  # the run folder is whole, and on the disk
+
+
+class Logbook:
+    def __init__(self, scenario: Scenario, folder: Path) -> None:
+        """Takes up whatever the folder's logbook holds."""
+        self._scenario, self._problem, self._folder = scenario, Problem(scenario), folder
+        self._file: JsonLines | None = None
+        self.progress = Progress()
+        self.scans: dict[int, dict[int, Scans]] = defaultdict(dict)  # by step, then robot
+        self.roles: dict[int, dict[int, Role]] = defaultdict(dict)
+        self._expected: dict[int, dict[int, Floats]] = defaultdict(dict)  # for robots that then fall silent
+        self._tracks: dict[int, dict[float, Floats]] = defaultdict(dict)  # by robot, then first time
+        self.beliefs = {-1: self._problem.prior_belief()}
+        self.truths: dict[int, Floats] = {}
+        self._lower_bound: int | None = None
+        if (folder / LOGBOOK).exists():
+            self._replay(folder / LOGBOOK)
+
+    @classmethod
+    def of_folder(cls, folder: Path) -> "Logbook":
+        if not (folder / LOGBOOK).is_file():
+            raise InputError(f"{folder}: has no {LOGBOOK}; give the run folder of a ROS mission that had started")
+        logbook = cls(load_scenario(folder / "scenario.yaml"), folder)
+        if logbook.progress.step < 0:
+            raise InputError(f"{folder}: the mission ended before its first step, so there is nothing to rebuild")
+        return logbook
+
+    def _replay(self, path: Path) -> None:
+        for line in whole_lines(path):
+            try:
+                self._apply(json.loads(line))
+            except InputError:
+                raise
+            except (ValueError, KeyError, TypeError):  # a power loss can leave any bytes after the last step
+                continue
+
+    def open(self) -> None:
+        """Begin writing, as the mission starts or resumes."""
+        if not self.progress.state:
+            save_scenario(self._scenario, self._folder)
+        self._file = JsonLines(self._folder / LOGBOOK)
+        self._file.mend()
+        self._add("mission", layout=self._problem.seed)
+        self._sync()
+
+    def discard(self) -> None:
+        """Leave the folder free for another try, after a mission that took no step."""
+        if self._file:
+            for name in (LOGBOOK, "scenario.yaml", *MAP_FILES):
+                (self._folder / name).unlink(missing_ok=True)
+
+    def _sync(self) -> None:
+        for path in (*self._folder.iterdir(), self._folder):
+            if path.is_file() or path == self._folder:
+                sync(path)
+
+    def _add(self, kind: str, **content: Any) -> None:
+        entry = {"kind": kind} | content
+        if self._file:
+            self._file.append(entry, durable=kind == "progress")
+        self._apply(entry)
+
+    def _apply(self, entry: dict[str, Any]) -> None:
+        kind = entry["kind"]
+        if kind == "mission" and entry["layout"] != self._problem.seed:
+            raise InputError(f"{self._folder / LOGBOOK}: is of another scenario")
+        if kind == "progress":
+            self.progress = Progress(**entry["progress"])
+        elif kind == "scan":
+            scan = entries.scans_from(entry["scan"], self._problem.altitude)
+            self.scans[scan.step][int(scan.robots[0])] = scan
+        elif kind == "plan":
+            self.roles[entry["step"]][entry["robot"]] = Role(entry["role"])
+            self._expected[entry["step"] + 1][entry["robot"]] = np.array(entry["waypoint"])
+        elif kind == "belief":
+            self.beliefs[entry["belief"]["step"]] = entries.belief_from(entry["belief"])
+        elif kind == "track":
+            self._tracks[entry["robot"]][entry["rows"][0][0]] = np.array(entry["rows"])
+        elif kind == "truth":
+            self.truths[entry["step"]], self._lower_bound = np.array(entry["points"]), entry["lower_bound"]
+
+    def advance(self, **changes: Any) -> None:
+        self._add("progress", progress=vars(replace(self.progress, **changes)))
+
+    def add_scan(self, scan: Scans) -> None:
+        if scan.robots[0] not in self.scans[scan.step]:
+            self._add("scan", scan=vars(scan))
+
+    def add_plan(self, step: int, robot: int, role: Role, waypoint: Floats) -> None:
+        self._add("plan", step=step, robot=robot, role=int(role), waypoint=waypoint)
+
+    def add_belief(self, belief: Belief) -> None:
+        self._add("belief", belief=entries.belief_entry(belief))
+
+    def add_track(self, robot: int, rows: Floats) -> None:
+        """Rows of time, x, y, z and tracking error."""
+        if len(rows) and rows[0, 0] not in self._tracks.get(robot, ()):
+            self._add("track", robot=robot, rows=rows)
+
+    def add_truth(self, step: int, points: Floats, lower_bound: int) -> None:
+        self._add("truth", step=step, points=points, lower_bound=lower_bound)
+
+    @property
+    def belief(self) -> Belief:
+        return self.beliefs[max(self.beliefs)]
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the mission has come to its own end."""
+        belief = self.belief
+        is_spent = belief.step >= self._scenario.max_steps or not self.progress.has_robots
+        return belief.step >= 0 and (belief.finished or is_spent)
+
+    def _last_step(self) -> int:
+        step = self.progress.step
+        if self.belief.finished:
+            return self.belief.step
+        return step if self.scans[step] or self.is_over else max(step - 1, 0)
+
+    def _record(self) -> Record:
+        recorder = Recorder(self._scenario, self._folder.resolve().name)
+        poses, belief, truth = self._problem.starts, self.beliefs[-1], None
+        for step in range(self._last_step() + 1):
+            scans = Scans.join(step, list(self.scans[step].values()))
+            poses, roles = poses.copy(), np.full(len(poses), Role.LOST)
+            for robot, waypoint in self._expected[step].items():
+                poses[robot] = waypoint
+            poses[scans.robots] = scans.poses
+            roles[scans.robots] = [self.roles[step].get(robot, Role.HOLD) for robot in scans.robots.tolist()]
+            belief, truth = self.beliefs.get(step, belief), self.truths.get(step, truth)
+            recorder.add_scans(scans)
+            recorder.add_frame(step, poses, roles, belief, truth)
+        return recorder.finish(belief, self.progress.seconds, self._lower_bound, interrupted=not self.is_over)
+
+    def write(self, report: bool) -> tuple[Record, str]:
+        """Write the run folder. Returns the record, and a summary to print."""
+        record, flight = self._record(), ""
+        write_run(record, self._folder, report=report)
+        if self._tracks:
+            figures = flight_figures([np.vstack(list(parts.values())) for parts in self._tracks.values()])
+            (self._folder / "flight.json").write_text(json.dumps(figures, indent=1))
+            known = [f"{name.replace('_', ' ')} {value:.3f} m" for name, value in figures.items() if value is not None]
+            flight = f"flight       {', '.join(known)}\n"
+        self._sync()
+        self.advance(written=True)
+        return record, flight + summary_text(record, self._folder)
