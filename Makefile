@@ -8,7 +8,8 @@ PIP := $(BIN)/pip install --quiet
 ifneq ($(ROS_DISTRO),)
   ROS := sourced
   VENV_OPTIONS := --system-site-packages
-  PINS := "numpy<2"
+  # numba imports coverage if it is there, and fails on Ubuntu 24.04's 7.4.4.
+  PINS := "numpy<2" "coverage>=7.6.1"
 else ifeq ($(shell uname -sm)$(shell $(PYTHON) -c "import sys; print(sys.version_info < (3, 14))"),Linux x86_64True)
   ROS := wheels
 else
@@ -39,7 +40,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	PYTHONPATH="$$(printf '%s:' src/*)" $(BIN)/lint-imports
 
-.venv/.core-$(ROS): pyproject.toml
+.venv/.core-$(ROS): pyproject.toml Makefile
 	@# An environment made for another kind of ROS cannot be reused.
 	@if ls .venv/.core-* >/dev/null 2>&1 && [ ! -e $@ ]; then rm -rf .venv build install; fi
 	$(PYTHON) -m venv $(VENV_OPTIONS) .venv

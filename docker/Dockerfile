@@ -10,13 +10,14 @@ RUN apt-get update \
       build-essential \
       libgl1-mesa-dri \
       python3-venv \
+      ros-jazzy-mavros-msgs \
       ros-jazzy-ros-gz-bridge \
       ros-jazzy-ros-gz-sim \
       ros-jazzy-rviz2 \
  && rm -rf /var/lib/apt/lists/*
 
 WORKDIR /aia
-COPY LICENSE Makefile README.md pyproject.toml ./
+COPY LICENSE Makefile README.md pyproject.toml setup.bash ./
 COPY tools tools
 COPY src src
 
@@ -39,5 +40,5 @@ ENV HOME=/tmp \
 
 # Launch writes the run folder and stops its processes on SIGINT, but not on SIGTERM.
 STOPSIGNAL SIGINT
-ENTRYPOINT ["/aia/docker/entrypoint"]
+ENTRYPOINT ["/aia/tools/with-ros"]
 CMD ["ros2", "launch", "aia_bringup", "mission.launch.py", "vehicle:=gazebo", "headless:=true"]
