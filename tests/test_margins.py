@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 import aia_core
-from aia_core.flight.geofence import Geofence
+from aia_core.flight.geofence import Geofence, tight_start
 from aia_core.flight.margins import BODY_RADIUS, allowance, for_autopilots, planning_radius, tracking_margin
 from aia_core.mission import simulate
 from support import scenario
@@ -38,3 +38,16 @@ def test_the_geofence_follows_the_margin():
     beside_a_wall = np.array([[24 - BODY_RADIUS - 0.5, 30, 3]])
     assert Geofence(scenario("drones_small"), 0, 5).breach(beside_a_wall) == ""
     assert Geofence(for_autopilots(scenario("drones_small")), 0, 5).breach(beside_a_wall) == "meets an obstacle"
+
+
+@pytest.mark.parametrize(
+    ("starts", "fault"),
+    [
+        ([[5, 5], [8, 5]], ""),
+        ([[5, 5], [9, 9], [7, 5]], "robot_0 and robot_2 start under 2.63 m apart"),
+        ([[5, 5], [23, 30]], "robot_1 starts under 1.31 m from an obstacle"),
+    ],
+)
+def test_starts_that_suit_the_radius_but_not_an_autopilot_are_named(starts, fault):
+    drones = aia_core.load("drones_small", {"robots.radius": 0.75, "robots.starts": starts})
+    assert (tight_start(drones), tight_start(for_autopilots(drones))) == ("", fault)

@@ -103,7 +103,7 @@ def test_the_start_service_names_each_drone_that_is_not_ready(tmp_path):
         pilots[0].arm()
         refusal(mission, "robot_0: in mode AUTO.LOITER, not OFFBOARD")
         pilots[2].hand_over()
-        refusal(mission, "robot_2: disarmed;")
+        refusal(mission, "robot_2: disarmed")
         pilots[2].arm()
         refusal(mission, "robot_2: 5.0 m from its start")
 

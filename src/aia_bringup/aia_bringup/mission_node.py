@@ -15,6 +15,7 @@ from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
 from aia_bringup.readiness import Readiness
+from aia_core.flight.geofence import tight_start
 from aia_core.flight.guidance import climb_time
 from aia_core.messages import Status
 from aia_core.output.folder import claim_folder
@@ -41,6 +42,8 @@ class MissionNode(AiaNode):
         self._patience = self.setting("patience", 60.0, "Wall seconds for which a held clock waits for a planner.")
         self._report = self.setting("report", True, "Write report.html.")
         self._flying = self.setting("flying", False, "Take off before the first step, and land after the last.")
+        if self._flying and (fault := tight_start(self.problem.settings)):
+            self.get_logger().warning(f"{fault}, which leaves too little room for flight.tracking_margin")
         self._team = range(len(self.problem.names))
         self._readiness = Readiness(self, self._flying, self._lockstep)
         self._phases: dict[int, int] = {}
