@@ -20,7 +20,8 @@ class AutopilotClient:
         self.autopilot = Autopilot()
         self.setup_fault = ""
         self._heard = self._has_extended_state = False
-        self._sent_at, self._reply = -math.inf, None
+        self._sent_at = -math.inf
+        self._reply: Any = None
         self._accepted: set[int] = set()
         self._commands = node.create_client(mavros.CommandLong, mavros.COMMAND)
         node.listen(mavros.STATE, self._on_state)
@@ -87,5 +88,5 @@ class AutopilotClient:
                 self._accepted.add(command)
 
         self._sent_at = time.monotonic()
-        self._reply = reply = self._commands.call_async(mavros.CommandLong.Request(command=command, **parameters))
-        reply.add_done_callback(on_reply)
+        self._reply = self._commands.call_async(mavros.CommandLong.Request(command=command, **parameters))
+        self._reply.add_done_callback(on_reply)
