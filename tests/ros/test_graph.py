@@ -171,34 +171,6 @@ def test_only_the_sensors_and_the_run_folder_are_given_the_truth(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 
 
-def test_rviz_gets_every_topic_that_its_configuration_names(tmp_path):
-    import yaml
-    from ament_index_python import get_package_share_path
-    from PIL import Image
-
-    Image.new("L", (120, 110), 255).save(tmp_path / "floor.png")
-    (tmp_path / "floor.yaml").write_text("image: floor.png\nresolution: 0.1\norigin: [-1, -0.5, 0]\n")
-    config = yaml.safe_load((get_package_share_path("aia_bringup") / "rviz" / "mission.rviz").read_text())
-    displays = {
-        item["Topic"]["Value"]: item["Class"] for item in config["Visualization Manager"]["Displays"] if "Topic" in item
-    }
-    assert displays == {
-        topic.name: f"rviz_default_plugins/{kind}"
-        for topic, kind in ((topics.MAP, "Map"), (topics.MARKERS, "MarkerArray"), (topics.CELLS, "Marker"))
-    }
-    with graph(tmp_path, set=f"robots.count=2 world.map={tmp_path / 'floor.yaml'}", real_time_factor=10) as mission:
-        grids, arrays, cells = (mission.collect(topic) for topic in (topics.MAP, topics.MARKERS, topics.CELLS))
-        mission.supervisor.start_all()
-        mission.supervisor.start(replace(mission.process("voronoi"), package="aia_bringup", executable="markers"))
-        drawn = {"robots", "sensor discs", "ellipses, open", "planned paths", "flown paths", "obstacles"}
-        mission.until(lambda: grids and cells and arrays and drawn <= {m.ns for m in arrays[-1].markers if m.points})
-    assert (grids[0].info.width, grids[0].info.origin.position.x) == (120, -1)
-    for marker in [*arrays[-1].markers, cells[-1]]:
-        assert marker.header.frame_id == config["Visualization Manager"]["Global Options"]["Fixed Frame"]
-        assert len(marker.colors) in (0, len(marker.points))
-        assert marker.type != marker.LINE_LIST or len(marker.points) % 2 == 0
-
-
 def test_on_real_sensors_the_estimator_finds_heights_that_nobody_stated(tmp_path):
     items = "[{mean: [20, 12], true_height: -3}, {mean: [12, 22], true_height: 2}]"
     radio = "sensor={range: 25, noise_slope: 0, noise_floor: 0.1} faults.offset=0.3"

@@ -7,6 +7,7 @@ from aia_msgs import msg
 
 from aia_core.assignment.cells import cell_outlines
 from aia_core.assignment.dispatcher import Dispatcher
+from aia_core.compiled import Floats
 from aia_core.warm_up import load_dispatcher
 from aia_ros import convert, drawing, topics
 from aia_ros.node import AiaNode
@@ -53,6 +54,10 @@ class VoronoiNode(AiaNode):
         for publisher, order in zip(self._assignments, self._dispatcher.orders(belief, absent), strict=True):
             publisher.publish(convert.order_message(order, belief.step, stamp))
         if self._cells.get_subscription_count():
-            bounds, heard = problem.space.bounds, belief.poses[belief.heard_at == belief.step, :2]
-            outlines = [np.vstack([cell, cell[:1]]) for cell in cell_outlines(heard, bounds)] if len(heard) else []
-            self._cells.publish(drawing.lines("cells", outlines, (bounds[2] - bounds[0]) / 800, (0.6, 0.6, 0.6)))
+            self._draw_cells(belief.poses[belief.heard_at == belief.step, :2])
+
+    def _draw_cells(self, positions: Floats) -> None:
+        bounds = self.problem.space.bounds
+        canvas, cells = drawing.Canvas(bounds), cell_outlines(positions, bounds) if len(positions) else []
+        edges = drawing.segments(drawing.at_height(np.vstack([cell, cell[:1]]), 0) for cell in cells)
+        self._cells.publish(canvas.lines("cells", edges, canvas.size / 700, drawing.CELL_EDGE))

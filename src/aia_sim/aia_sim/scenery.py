@@ -27,9 +27,13 @@ def _box(corners: np.ndarray, height: float) -> Box:
     return Box(x, y, float(np.hypot(*along)), float(np.hypot(*across)), height, float(np.arctan2(along[1], along[0])))
 
 
+def obstacle_height(problem: Problem) -> float:
+    return problem.altitude + 4
+
+
 def obstacle_boxes(problem: Problem) -> list[Box]:
     """A rectangle or a run of map cells is one box. Any other polygon is a wall along the inside of each edge."""
-    space, height = problem.space, problem.altitude + 4
+    space, height = problem.space, obstacle_height(problem)
     boxes = [_box(corners, height) for corners in space.map.blocked_rectangles()] if space.map else []
     for polygon in space.polygons:
         envelope = polygon.minimum_rotated_rectangle

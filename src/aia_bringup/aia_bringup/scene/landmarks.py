@@ -1,0 +1,58 @@
+"""Each landmark's estimate, ellipse and id."""
+
+import numpy as np
+from visualization_msgs.msg import Marker
+
+from aia_bringup.scene import palette, symbols
+from aia_bringup.scene.labels import Label, Labels, boxes, short_names
+from aia_bringup.scene.layout import Layout, shrink
+from aia_core.compiled import Floats
+from aia_core.messages import Belief, Status
+from aia_core.output.scene import ellipses
+from aia_core.problem import Problem
+from aia_ros.drawing import at_height, circle, segments
+
+GIVEN_UP = (Status.NOT_FOUND, Status.UNREACHABLE)
+_MOST_LABELS = 300
+_MOST_SIDES = 8000  # of all ellipses together
+
+
+def _outlines(belief: Belief, chosen: Floats) -> Floats:
+    ring = circle(int(np.clip(_MOST_SIDES // max(len(chosen), 1), 8, 24)))
+    major, minor, angle = ellipses(belief.covariance[chosen]).T[..., None]
+    offsets = (major * ring[:, 0] + 1j * minor * ring[:, 1]) * np.exp(1j * angle)
+    outlines = belief.mean[chosen, None] + np.stack([offsets.real, offsets.imag], axis=-1)
+    return at_height(outlines, belief.findings.heights[chosen, :1])
+
+
+class Landmarks:
+    def __init__(self, problem: Problem, layout: Layout, symbol_size: float) -> None:
+        self.names = short_names(problem.priors.ids)
+        self._canvas, self._width = layout.canvas, 1.3 * layout.pixel * symbol_size
+        self._unit = layout.pixel * symbol_size * shrink(len(self.names), 150)
+        count = min(len(self.names), _MOST_LABELS)
+        self.labels = Labels(layout.canvas, "landmark ids", count, 14 * self._unit, 5 * self._unit)
+
+    def draw(self, belief: Belief) -> list[Marker]:
+        canvas, unit, status = self._canvas, self._unit, belief.status
+        means = at_height(belief.mean, belief.findings.heights[:, 0])
+        colours = [palette.STATUSES[value] for value in status.tolist()]
+        given_up = np.isin(status, GIVEN_UP)
+        crosses = means[given_up, None, None] + 10 * unit * symbols.CROSS
+        markers = [
+            canvas.cubes("landmarks", means, 6 * unit, colours),
+            canvas.triangles(
+                "given up", crosses, [colours[i] for i in np.flatnonzero(given_up) for _ in symbols.CROSS]
+            ),
+        ]
+        # Where not all can be drawn, what is wrong comes first and what is done comes last.
+        order = np.lexsort((status != Status.OPEN, ~given_up))
+        chosen = order[: _MOST_SIDES // 8]
+        outlines = _outlines(belief, chosen)
+        for value, colour in palette.STATUSES.items():
+            ends = segments(outlines[status[chosen] == value])
+            markers.append(canvas.lines(f"ellipses, {value.name.lower()}", ends, self._width, colour.faded(0.6)))
+        labels = [
+            Label(i, self.names[i], means[i], colours[i], given_up[i]) for i in order[: self.labels.count].tolist()
+        ]
+        return markers + self.labels.draw(labels, boxes(means, 4 * unit))

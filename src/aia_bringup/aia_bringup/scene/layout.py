@@ -1,0 +1,37 @@
+"""Where the camera starts, and how large things must be to be read from there."""
+
+import math
+
+import numpy as np
+
+from aia_core.compiled import Floats
+from aia_ros.drawing import Canvas
+
+PITCH = 1.3  # rad; steep enough to read as a map, while buildings still show their sides
+PANEL_WIDTH, PANEL_HEIGHT = 330, 760  # pixels, as are the rest
+_WORLD = np.array([760, 680])
+_GAP = 70
+_VIEW_HEIGHT = 820
+_FIELD_OF_VIEW = math.radians(45)  # RViz's, from top to bottom
+
+
+class Layout:
+    """The world on the left and the panel on its right. Markers have no size but in metres, so `pixel` converts."""
+
+    def __init__(self, bounds: Floats) -> None:
+        self.canvas = Canvas(bounds)
+        extent, centre = bounds[2:] - bounds[:2], (bounds[:2] + bounds[2:]) / 2
+        self.pixel = float((extent / _WORLD).max())
+        self.focus = np.append(centre + self.pixel * np.array([(PANEL_WIDTH + _GAP) / 2 - 20, -30]), 0)
+        self.distance = self.pixel * _VIEW_HEIGHT / 2 / math.tan(_FIELD_OF_VIEW / 2)
+        self._panel_corner = np.array([(extent[0] / self.pixel + _GAP - PANEL_WIDTH) / 2 + 20, PANEL_HEIGHT / 2])
+
+    def on_panel(self, points: object) -> Floats:
+        """Pixels to the right of and below the panel's corner, in `map`. The panel faces the camera."""
+        across = self._panel_corner + np.asarray(points, float) * (1, -1)
+        return np.asarray(self.focus + self.pixel * across @ [[1, 0, 0], [0, math.sin(PITCH), math.cos(PITCH)]])
+
+
+def shrink(count: int, room_for: int) -> float:
+    """The factor by which symbols and labels make room for a crowd."""
+    return float(np.clip(math.sqrt(room_for / max(count, 1)), 0.4, 1))

@@ -1,0 +1,120 @@
+"""The panel beside the world: progress and trouble above, and the legend below."""
+
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+from aia_msgs.msg import MissionStatus
+from visualization_msgs.msg import Marker
+
+from aia_bringup.scene import palette, symbols
+from aia_bringup.scene.labels import printable
+from aia_bringup.scene.landmarks import GIVEN_UP
+from aia_bringup.scene.layout import PANEL_HEIGHT, PANEL_WIDTH, Layout
+from aia_core.compiled import Floats
+from aia_core.messages import Status
+from aia_core.output.scene import ROLE_STYLES, STATUS_STYLES
+from aia_ros.drawing import CELL_EDGE, Colour, numbered
+
+_STATES = {
+    MissionStatus.WAITING: "Waiting to start",
+    MissionStatus.TAKING_OFF: "Taking off",
+    MissionStatus.RUNNING: "Running",
+    MissionStatus.PAUSED: "Paused",
+    MissionStatus.LANDING: "Landing",
+    MissionStatus.FINISHED: "Finished",
+}
+_TEXT, _ROW = 16, 24  # pixels
+_COLUMNS, _LINES = 46, 22  # of text on trouble
+_NAMED = 3  # of those that share a cause
+
+
+def _bar(left: float, right: float, middle: float, thickness: float) -> Floats:
+    top, bottom = middle - thickness / 2, middle + thickness / 2
+    return symbols.quads(np.array([[(left, top), (right, top), (right, bottom), (left, bottom)]]))
+
+
+def trouble_lines(troubles: Iterable[tuple[str, str]]) -> list[str]:
+    """Who and why, with each cause given once, in as many lines as fit."""
+    sufferers = defaultdict(list)
+    for name, cause in troubles:
+        sufferers[cause].append(name)
+    lines: list[str] = []
+    untold = sum(map(len, sufferers.values()))
+    for cause, names in sufferers.items():
+        who = ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED} more" if len(names) > _NAMED else "")
+        entry = textwrap.wrap(printable(f"{who}: {cause}"), _COLUMNS, subsequent_indent="    ", max_lines=5)
+        if len(lines) + len(entry) >= _LINES:
+            return [*lines, f"and {untold} more"]
+        lines, untold = lines + entry, untold - len(names)
+    return lines
+
+
+class Panel:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+
+    def _text(self, name: str, words: str, at: tuple[float, float], colour: Colour, height: float = _TEXT) -> Marker:
+        layout = self._layout
+        return layout.canvas.caption(name, words, layout.on_panel(at), height * layout.pixel, colour)
+
+    def _shapes(self, name: str, shapes: list[tuple[Floats, Colour]]) -> Marker:
+        corners = self._layout.on_panel(np.vstack([shape for shape, _ in shapes]))
+        return self._layout.canvas.triangles(name, corners, [colour for shape, colour in shapes for _ in shape])
+
+    def progress(self, status: MissionStatus, statuses: Floats, trouble: list[str]) -> list[Marker]:
+        headline = _STATES.get(status.state, "Unknown state") + (f", step {status.step}" if status.step >= 0 else "")
+        counts = np.bincount(statuses, minlength=len(Status))
+        order = [Status.LOCALISED, Status.NOT_FOUND, Status.UNREACHABLE, Status.OPEN]
+        colours = palette.STATUSES | {Status.OPEN: palette.WALL}
+        cuts = PANEL_WIDTH * np.cumsum([0, *counts[order]]) / len(statuses)
+        return numbered(
+            [
+                self._text("progress", headline, (0, 14), palette.INK, 26),
+                self._text(
+                    "progress", f"{counts[Status.LOCALISED]} of {len(statuses)} localised", (0, 48), palette.INK, 20
+                ),
+                self._shapes("progress", [(_bar(*cuts[i : i + 2], 74, 12), colours[s]) for i, s in enumerate(order)]),
+                self._text(
+                    "progress",
+                    "\n".join(trouble) or "No faults",
+                    (0, 104),
+                    palette.TROUBLE if trouble else palette.MUTED,
+                ),
+            ]
+        )
+
+    def legend(self, robot: Floats, enlargement: float) -> list[Marker]:
+        def symbol(shape: Floats, radius: float) -> Floats:
+            return radius * shape[..., :2]
+
+        robots = [(ROLE_STYLES[role][0], symbol(robot, 9), colour) for role, colour in palette.ROLES.items()]
+        robots.append(("has a fault", symbol(symbols.RING, 10), palette.TROUBLE))
+        landmarks = [
+            (
+                STATUS_STYLES[status][0],
+                symbol(symbols.CROSS, 8) if status in GIVEN_UP else symbol(symbols.SQUARE, 4),
+                colour,
+            )
+            for status, colour in palette.STATUSES.items()
+        ]
+        landmarks.append(("95 % ellipse", symbol(symbols.RING, 10) * (1, 0.7), palette.STATUSES[Status.OPEN]))
+        lines = [
+            ("trail", _bar(-11, 11, 0, 2.5), palette.TRAIL),
+            ("plan", _bar(-11, 11, 0, 1.5), palette.PLAN),
+            ("sensor's reach", symbol(symbols.RING, 10), Colour(0.25, 0.4, 0.45)),
+            ("Voronoi cell", _bar(-11, 11, 0, 1.5), CELL_EDGE),
+        ]
+        title = f"Drones, {enlargement:.2g} x life size" if enlargement > 1.05 else "Robots"
+        columns = [[title, *robots, *lines[:2]], ["Landmarks", *landmarks, "", "", *lines[2:]]]
+        texts, shapes = [], []
+        for left, rows in zip((0, 180), columns, strict=True):
+            for row, entry in enumerate(rows, -len(rows)):
+                middle = PANEL_HEIGHT + _ROW * (row + 0.5)
+                if isinstance(entry, tuple):
+                    texts.append(self._text("legend", entry[0], (left + 32, middle), palette.MUTED))
+                    shapes.append((entry[1] + (left + 11, middle), entry[2]))
+                elif entry:
+                    texts.append(self._text("legend", entry, (left, middle), palette.INK))
+        return numbered([self._shapes("legend", shapes), *texts])

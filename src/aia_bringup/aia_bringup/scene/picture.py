@@ -1,0 +1,44 @@
+"""The whole picture. A part is built again only when what it shows has changed."""
+
+import numpy as np
+from visualization_msgs.msg import Marker
+
+from aia_bringup.scene.landmarks import GIVEN_UP, Landmarks
+from aia_bringup.scene.layout import Layout
+from aia_bringup.scene.panel import Panel, trouble_lines
+from aia_bringup.scene.robots import Robots
+from aia_bringup.scene.site import draw_site
+from aia_bringup.scene.team import Team
+from aia_core.messages import Belief
+from aia_core.output.scene import STATUS_STYLES
+from aia_core.problem import Problem
+
+
+class Picture:
+    def __init__(self, problem: Problem, flying: bool, symbol_size: float = 1.0) -> None:
+        layout = Layout(problem.space.bounds)
+        self.origin, self._names = layout.canvas.origin, problem.names
+        self._robots = Robots(problem, layout, symbol_size, flying)
+        self._landmarks, self._panel = Landmarks(problem, layout, symbol_size), Panel(layout)
+        self._fixed = draw_site(problem, layout, flying) + self._panel.legend(
+            self._robots.symbol, self._robots.enlargement
+        )
+        self._belief: Belief | None = None
+        self._estimates: list[Marker] = []
+
+    def draw(self, team: Team, mission_silent: bool = False) -> list[Marker]:
+        belief, faults = team.belief, team.faults()
+        if belief is not self._belief:
+            self._belief, self._estimates = belief, self._landmarks.draw(belief)
+        troubles = [("mission", "not heard, so this picture may be old")] * mission_silent
+        troubles += [(self._names[robot], cause) for robot, cause in faults.items()]
+        troubles += [
+            (self._landmarks.names[i], belief.findings.reasons[i] or STATUS_STYLES[belief.status[i]][0])
+            for i in np.flatnonzero(np.isin(belief.status, GIVEN_UP))
+        ]
+        return [
+            *self._fixed,
+            *self._estimates,
+            *self._robots.draw(team, faults, self._landmarks.labels.taken),
+            *self._panel.progress(team.status, belief.status, trouble_lines(troubles)),
+        ]

@@ -1,0 +1,58 @@
+"""Each robot's body, name, reach, trail and plan."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from visualization_msgs.msg import Marker
+
+from aia_bringup.scene import palette, symbols
+from aia_bringup.scene.labels import Label, Labels, boxes
+from aia_bringup.scene.layout import Layout, shrink
+from aia_bringup.scene.team import Team
+from aia_core.compiled import Floats
+from aia_core.problem import Problem
+from aia_ros.drawing import at_height, circle, segments
+from aia_sim import firefly
+
+_MOST_LABELS = 300
+
+
+class Robots:
+    def __init__(self, problem: Problem, layout: Layout, symbol_size: float, flying: bool) -> None:
+        count, pixel = len(problem.names), layout.pixel * symbol_size
+        unit = pixel * shrink(count, 40)
+        self._problem, self._canvas, self._pixel = problem, layout.canvas, pixel
+        # Never smaller than life, and never too small to find.
+        self._radius = max(11 * unit, firefly.SPAN_RADIUS if flying else problem.radius)
+        self.enlargement = self._radius / firefly.SPAN_RADIUS if flying else 1.0
+        self.symbol = symbols.drone(int(np.clip(400 // count, 4, 12))) if flying else symbols.DART
+        self._hub = 2 * self._radius * firefly.BODY_RADIUS / firefly.SPAN_RADIUS
+        self._ring = circle(int(np.clip(2000 // count, 12, 48)))
+        self._labels = Labels(layout.canvas, "robot names", min(count, _MOST_LABELS), 15 * unit, self._radius)
+
+    def draw(self, team: Team, faults: dict[int, str], avoid: Floats) -> list[Marker]:
+        problem, canvas, pixel, positions = self._problem, self._canvas, self._pixel, team.positions
+        everyone = range(len(positions))
+        colours = [palette.ROLES[team.role(robot)] for robot in everyone]
+        above = positions + (0, 0, 2 * pixel)  # clear of its own trail
+        bodies = above[:, None] + self._radius * self.symbol.reshape(-1, 3) @ team.attitudes.transpose(0, 2, 1)
+        rings = above[list(faults), None, None] + max(1.8 * self._radius, 16 * pixel) * symbols.RING
+        reach = problem.along_ground(problem.edge(team.belief).reach)
+        discs = at_height(positions[:, None, :2] + reach * self._ring, 0)
+        trails = (np.vstack([*trail, positions[robot, :2]]) for robot, trail in enumerate(team.trails))
+        labels = [
+            Label(j, problem.names[j], above[j], palette.TROUBLE if j in faults else colours[j], j in faults)
+            for j in sorted(everyone, key=lambda robot: robot not in faults)[: self._labels.count]
+        ]
+        return [
+            canvas.spheres("robots", positions, self._hub, colours),
+            canvas.triangles("robot bodies", bodies, [colour for colour in colours for _ in self.symbol]),
+            canvas.triangles("faults", rings, [palette.TROUBLE] * (len(faults) * len(symbols.RING))),
+            canvas.lines("sensor discs", segments(discs), pixel, palette.REACH),
+            canvas.lines("planned paths", self._level(team.plans()), 1.3 * pixel, palette.PLAN),
+            canvas.lines("flown paths", self._level(trails), 2 * pixel, palette.TRAIL),
+            *self._labels.draw(labels, np.vstack([avoid, boxes(positions, 0.99 * self._radius)])),
+        ]
+
+    def _level(self, paths: Iterable[Floats]) -> Floats:
+        return segments(at_height(path, self._problem.altitude) for path in paths)

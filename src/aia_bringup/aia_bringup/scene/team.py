@@ -1,0 +1,69 @@
+"""What is known of each robot, from whichever messages have come so far and in whatever order."""
+
+from collections import deque
+
+import numpy as np
+from aia_msgs import msg
+from nav_msgs.msg import Odometry
+from scipy.spatial.transform import Rotation
+
+from aia_core.compiled import Floats
+from aia_core.messages import Belief, Role
+from aia_core.problem import Problem
+from aia_ros import convert
+
+_LONGEST_PATH = 300  # steps of a trail or a plan
+_ALL_PATHS = 4000  # steps of all trails together, and of all plans
+
+
+class Team:
+    def __init__(self, problem: Problem, flying: bool) -> None:
+        count = len(problem.names)
+        self._problem, self._flying = problem, flying
+        self._steps = int(np.clip(_ALL_PATHS // count, 2, _LONGEST_PATH))
+        self.positions, self.attitudes = np.zeros((count, 3)), np.zeros((count, 3, 3))
+        self.trails: list[deque[Floats]] = [deque(maxlen=self._steps) for _ in range(count)]
+        self._plans: dict[int, tuple[int, Role, Floats]] = {}
+        self._tracked = np.zeros(count, bool)  # its odometry has been heard
+        self.status = msg.MissionStatus(step=-1)
+        self.add_belief(problem.prior_belief())
+
+    def add_belief(self, belief: Belief) -> None:
+        """A robot whose odometry does not reach this computer is drawn where it last scanned."""
+        self.belief, untracked = belief, ~self._tracked
+        heights = np.where((belief.heard_at < 0) & self._flying, 0.0, self._problem.altitude)
+        self.positions[untracked] = np.column_stack([belief.poses[:, :2], heights])[untracked]
+        self.attitudes[untracked] = Rotation.from_euler("z", belief.poses[:, 2:]).as_matrix()[untracked]
+
+    def add_plan(self, robot: int, plan: msg.Plan) -> None:
+        path = np.vstack([convert.table(plan.start, 3, "start", 1), convert.table(plan.waypoints, 3, "waypoints")])
+        self._plans[robot] = plan.step, convert.role_from(plan.role), path[: self._steps, :2]
+        trail = self.trails[robot]
+        if not trail or (trail[-1] != path[0, :2]).any():
+            trail.append(path[0, :2])
+
+    def add_odometry(self, robot: int, odometry: Odometry) -> None:
+        pose = odometry.pose.pose
+        position = convert.table(convert.xyz(pose.position), 3, "the position")[0]
+        self.attitudes[robot] = convert.rotation_of(pose.orientation)
+        self.positions[robot], self._tracked[robot] = position, True
+
+    def role(self, robot: int) -> Role:
+        step, role, _ = self._plans.get(robot, (-1, Role.HOLD, None))
+        if max(step, self.belief.heard_at[robot]) < self.belief.step:
+            return Role.LOST
+        return role if self.status.state == msg.MissionStatus.RUNNING or role == Role.LOST else Role.HOLD
+
+    def plans(self) -> list[Floats]:
+        return [path for robot, (_, _, path) in self._plans.items() if self.role(robot) not in (Role.HOLD, Role.LOST)]
+
+    def faults(self) -> dict[int, str]:
+        """The robots that are in trouble, each with the most telling cause that is known."""
+        team = range(len(self.positions))
+        causes = {robot: "its planner does not answer" for robot in self.status.absent if robot in team}
+        for robot in team:
+            if self.role(robot) == Role.LOST:
+                step = self.belief.heard_at[robot]
+                causes[robot] = f"not heard since step {step}" if step >= 0 else "never heard"
+        causes |= {robot: fault for robot, fault in zip(team, self.status.faults, strict=False) if fault.strip()}
+        return dict(sorted(causes.items()))
