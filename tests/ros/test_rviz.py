@@ -63,7 +63,9 @@ def site(folder, corner, with_map=True):
     scenario = {
         "world": {"map": "floor.yaml"} if with_map else {"bounds": [x, y, x + 10, y + 10]},
         "robots": {"starts": [[x + 0.5, y + 5], [x + 5, y + 0.5]]},
-        "landmarks": {"items": [{"id": f"Tür {i} 水", "mean": spot} for i, spot in enumerate((corner + SPOTS).tolist())]},
+        "landmarks": {
+            "items": [{"id": f"Tür {i} 水", "mean": spot} for i, spot in enumerate((corner + SPOTS).tolist())]
+        },
     }
     (folder / "site.yaml").write_text(yaml.safe_dump(scenario))
     return {"scenario": str(folder / "site.yaml")}
@@ -83,11 +85,11 @@ def test_progress_and_faults_are_told_with_their_causes():
     findings = replace(prior.findings, reasons=["", "", "", "flat battery"])
     status = np.array([Status.LOCALISED, Status.OPEN, Status.LOCALISED, Status.NOT_FOUND])
     team.add_belief(replace(prior, step=9, status=status, heard_at=np.array([9] * 6 + [5]), findings=findings))
-    team.status = MissionStatus(state=MissionStatus.RUNNING, step=9, absent=[0, 5, 99], faults=["disarmed"] * 4)
+    team.status = MissionStatus(state=MissionStatus.RUNNING, step=9, faults=["disarmed"] * 4 + ["", "sends no plan"])
     markers = picture.draw(team)
     assert words(markers, "progress") == (
         "Running, step 9 2 of 4 localised robot_0, robot_1, robot_2 and 1 more: disarmed "
-        "robot_5: its planner does not answer robot_6: not heard since step 5 3: flat battery"
+        "robot_5: sends no plan robot_6: not heard since step 5 3: flat battery"
     )
     rings = points(markers, "faults").reshape(6, -1, 3)[..., :2]
     assert np.allclose((rings.min(1) + rings.max(1)) / 2, problem.starts[[0, 1, 2, 3, 5, 6], :2])

@@ -1,5 +1,6 @@
 """Draws the mission for RViz, and publishes the map and the transforms."""
 
+import math
 import time
 from array import array
 from dataclasses import replace
@@ -56,7 +57,8 @@ class MarkersNode(AiaNode):
             raise InputError(f"markers: the parameter 'symbol_size' must be from 0.001 to 10, not {symbol_size}")
         self._team, self._picture = Team(self.problem, flying), Picture(self.problem, flying, symbol_size)
         self._odometry: dict[int, Odometry] = {}  # the latest since the last redraw
-        self._status_at, self._rest_until = time.monotonic(), 0.0
+        self._status_at = math.inf  # a mission that is still starting is not a fault
+        self._rest_until = 0.0
         self._publisher, self._tf = self.advertise(topics.MARKERS), None
         if TFMessage:
             self._tf = self.advertise(Topic("/tf", TFMessage, depth=100, latched=False))

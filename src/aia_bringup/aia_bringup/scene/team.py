@@ -59,8 +59,7 @@ class Team:
 
     def faults(self) -> dict[int, str]:
         """The robots that are in trouble, each with the most telling cause that is known."""
-        team = range(len(self.positions))
-        causes = {robot: "its planner does not answer" for robot in self.status.absent if robot in team}
+        team, causes = range(len(self.positions)), {}
         for robot in team:
             if self.role(robot) == Role.LOST:
                 step = self.belief.heard_at[robot]
