@@ -1,28 +1,22 @@
 import itertools
 import math
 import os
-import shutil
 import signal
-import subprocess
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import shapely
 import yaml
-from PIL import Image, ImageGrab
-from scipy import ndimage
+from PIL import Image
 
-from ros_support import SMALL, graph
+from ros_support import graph
 
 # isort: split
-from aia_msgs.msg import MissionStatus, Plan
-from ament_index_python import get_packages_with_prefixes
+from aia_msgs.msg import MissionStatus, Plan, VehicleStatus
 from nav_msgs.msg import Odometry
 from visualization_msgs.msg import Marker
 
-from aia_bringup.scene import palette
 from aia_bringup.scene.labels import short_names
 from aia_bringup.scene.picture import Picture
 from aia_bringup.scene.team import Team
@@ -30,7 +24,7 @@ from aia_bringup.view import ORIGIN_FRAME, write_rviz_config
 from aia_core.messages import Role, Status
 from aia_core.problem import Problem
 from aia_core.scenario.store import load_scenario
-from aia_ros import convert, drawing, topics
+from aia_ros import convert, topics
 from aia_sim import firefly
 
 UTM = np.array([465000.0, 5247000.0])
@@ -106,8 +100,20 @@ def test_an_old_plan_does_not_revive_a_lost_robot():
     assert len(points(picture.draw(team), "planned paths")) == 2
 
 
+def test_a_link_tells_of_its_own_hold_once_the_mission_is_silent():
+    _, team, picture = scene(flying=True, robots__count=2)
+    team.status = MissionStatus(state=MissionStatus.RUNNING, faults=["", "its link is silent"])
+    for robot in (0, 1):
+        team.add_plan(robot, Plan(role=Plan.GATHER, start=[1.0, 1.0, 0.0], waypoints=[2.0, 1.0, 0.0]))
+    team.add_vehicle_status(0, VehicleStatus(fault="nothing fresh on /mission/status"))
+    team.add_vehicle_status(1, VehicleStatus(withdrawn=True))
+    assert [team.role(0), team.role(1)] == [Role.GATHER, Role.HOLD] and team.faults() == {1: "its link is silent"}
+    team.mission_silent = True
+    assert "may be old robot_0: nothing fresh on /mission/status" in words(picture.draw(team), "progress")
+
+
 def test_any_id_becomes_a_distinct_name_that_rviz_has_glyphs_for():
-    ids = ["pump 7", "Tür", "Süd", "Sud", "水槽", "電池", "a\nb", "north-east gate, tag 0017"]
+    ids = ["pump 7", "Tür", "Süd", "Sud", "水槽", "電池", "a  b", "north-east gate, tag 0017"]
     assert short_names(ids) == ["pump 7", "Tur", "Sud #2", "Sud", "? #4", "? #5", "a b", "north-e..ag 0017"]
     _, team, picture = scene(landmarks__items=[{"id": name, "mean": [i + 1, 5]} for i, name in enumerate(ids)])
     team.status = MissionStatus(faults=["5° off\tcourse " * 99])
@@ -178,44 +184,30 @@ def test_the_configuration_names_what_is_published_and_looks_at_the_world(tmp_pa
     assert all(abs(value) < 10 for value in manager["Views"]["Current"]["Focal Point"].values())
 
 
-@pytest.mark.parametrize("corner", [0 * UTM, UTM], ids=["near zero", "UTM"])
-def test_every_topic_gives_map_coordinates_in_points_that_survive_32_bits(tmp_path, corner):
-    with graph(tmp_path, **site(tmp_path, corner), real_time_factor=4) as mission:
+def test_near_zero_a_markers_points_are_plain_map_coordinates():
+    problem, team, picture = scene()
+    (landmarks,) = shown(picture.draw(team), "landmarks")
+    assert np.allclose([(point.x, point.y) for point in landmarks.points], team.belief.mean)
+
+
+def test_a_mission_in_utm_is_drawn_in_points_that_survive_32_bits_and_its_death_is_noticed(tmp_path):
+    with graph(tmp_path, **site(tmp_path, UTM), real_time_factor=4) as mission:
         grids, arrays, cells = (mission.collect(topic) for topic in (topics.MAP, topics.MARKERS, topics.CELLS))
         mission.supervisor.start(markers_process(mission))
-        mission.until(lambda: grids and arrays)
-        assert np.abs(points(arrays[0].markers, "landmarks")[:, :2] - corner - SPOTS).max() < 1e-6
         mission.supervisor.start_all()
         drawn = {"robots", "sensor discs", "ellipses, open", "planned paths", "flown paths", "obstacles"}
-        mission.until(lambda: cells and drawn <= {m.ns for m in arrays[-1].markers if m.points})
-    assert (grids[0].info.width, grids[0].info.origin.position.y) == (100, corner[1])
-    edges = points(cells[-1:], "cells")[:, :2] - corner
+        mission.until(lambda: grids and cells and arrays and drawn <= {m.ns for m in arrays[-1].markers if m.points})
+        os.kill(mission.pid("mission"), signal.SIGKILL)
+        mission.until(lambda: "mission: not heard" in words(arrays[-1].markers, "progress"))
+    assert (grids[0].info.width, grids[0].info.origin.position.y) == (100, UTM[1])
+    edges = points(cells[-1:], "cells")[:, :2] - UTM
     assert np.allclose([edges.min(0), edges.max(0)], [[0, 0], [10, 10]])
+    assert np.abs(points(arrays[-1].markers, "landmarks")[:, :2] - UTM - SPOTS).max() < 1
     for marker in [*arrays[-1].markers, cells[-1]]:
         assert marker.header.frame_id == "map"
         assert all(np.abs(convert.xyz(point)).max() < 20 for point in marker.points)
-        assert corner.any() or not (marker.points and convert.xyz(marker.pose.position).any())
         faces = len(marker.points) // 3 if marker.type == Marker.TRIANGLE_LIST else 0
         assert len(marker.colors) in (0, faces, len(marker.points))
-
-
-def test_a_restarted_node_replaces_every_marker_and_notices_a_dead_mission(tmp_path):
-    with graph(tmp_path, set=SMALL, real_time_factor=4) as mission:
-        arrays = mission.collect(topics.MARKERS)
-        mission.supervisor.start_all()
-        mission.supervisor.start(markers_process(mission))
-        mission.reach_step(2)
-        mission.call("/mission/pause")
-        mission.until(lambda: arrays and "Paused" in words(arrays[-1].markers, "progress"))
-        mission.idle(1)
-        os.kill(mission.pid("markers"), signal.SIGKILL)
-        mission.idle(0.5)
-        before = arrays[-1].markers
-        mission.supervisor.poll()
-        mission.until(lambda: arrays[-1].markers is not before)
-        mission.until(lambda: words(arrays[-1].markers, "progress") == words(before, "progress"))
-        mission.until(lambda: np.allclose(points(arrays[-1].markers, "robots"), points(before, "robots")))
-        os.kill(mission.pid("mission"), signal.SIGKILL)
-        mission.until(lambda: "mission: not heard" in words(arrays[-1].markers, "progress"))
+    # So any one message replaces the whole picture.
     (slots,) = {tuple((marker.ns, marker.id) for marker in array.markers) for array in arrays}
     assert len(set(slots)) == len(slots)

@@ -71,6 +71,8 @@ class MarkersNode(AiaNode):
         self.listen(topics.BELIEF, self._on_belief)
         self.listen_to_all(topics.PLAN, self._team.add_plan)
         self.listen_to_all(replace(topics.ODOMETRY, depth=1), self._on_odometry)
+        if flying:
+            self.listen_to_all(topics.VEHICLE_STATUS, self._team.add_vehicle_status)
         self.every(1 / max(rate, 0.01), self._redraw)
 
     def _on_status(self, status: msg.MissionStatus) -> None:
@@ -104,6 +106,7 @@ class MarkersNode(AiaNode):
 
     def _draw(self) -> None:
         began, used = time.monotonic(), time.thread_time()
-        silent = began > self._status_at + _SILENCE and self._team.status.state != msg.MissionStatus.FINISHED
-        self._publisher.publish(MarkerArray(markers=self._picture.draw(self._team, silent)))
+        team = self._team
+        team.mission_silent = began > self._status_at + _SILENCE and team.status.state != msg.MissionStatus.FINISHED
+        self._publisher.publish(MarkerArray(markers=self._picture.draw(team)))
         self._rest_until = began + (time.thread_time() - used) / _CORE_SHARE

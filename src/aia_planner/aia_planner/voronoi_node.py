@@ -59,5 +59,5 @@ class VoronoiNode(AiaNode):
     def _draw_cells(self, positions: Floats) -> None:
         bounds = self.problem.space.bounds
         canvas, cells = drawing.Canvas(bounds), cell_outlines(positions, bounds) if len(positions) else []
-        edges = drawing.segments(drawing.at_height(np.vstack([cell, cell[:1]]), 0) for cell in cells)
-        self._cells.publish(canvas.lines("cells", edges, canvas.size / 700, drawing.CELL_EDGE))
+        outlines = (np.vstack([cell, cell[:1]]) for cell in cells)
+        self._cells.publish(canvas.paths("cells", outlines, canvas.size / 700, drawing.CELL_EDGE))

@@ -32,9 +32,13 @@ Colours = Colour | list[Colour]  # one for all, or one for each point or triangl
 CELL_EDGE = Colour(0.42, 0.4, 0.36)
 
 
+def rgba(colour: Sequence[float], alpha: float = 1.0) -> ColorRGBA:
+    return ColorRGBA(r=float(colour[0]), g=float(colour[1]), b=float(colour[2]), a=float(alpha))
+
+
 @lru_cache(maxsize=1024)
-def _rgba(colour: Colour) -> ColorRGBA:
-    return ColorRGBA(r=float(colour.red), g=float(colour.green), b=float(colour.blue), a=float(colour.alpha))
+def _shared_rgba(colour: Colour) -> ColorRGBA:
+    return rgba(colour, colour.alpha)
 
 
 def at_height(points: Floats, height: float | Floats) -> Floats:
@@ -53,8 +57,24 @@ def segments(strips: Iterable[Floats]) -> Floats:
     return np.vstack([np.zeros((0, 3)), *(np.repeat(strip, 2, axis=0)[1:-1] for strip in strips)])
 
 
+def marker(name: str, kind: int, size: float, points: Any, colour: Sequence[float], alpha: float = 1.0) -> Marker:
+    """A marker of x, y, z `points`. With none it deletes its predecessor, since RViz objects to empty lists."""
+    made = Marker(ns=name, type=kind, action=Marker.ADD if len(points) else Marker.DELETE, color=rgba(colour, alpha))
+    made.header.frame_id = FRAME
+    assign(made.scale, (size, 0, 0) if kind == Marker.LINE_LIST else (size, size, size))
+    made.points = [Point(x=x, y=y, z=z) for x, y, z in np.asarray(points, float).reshape(-1, 3).tolist()]
+    return made
+
+
+def lines(
+    name: str, strips: Iterable[Floats], width: float, colour: Sequence[float], height: float = 0.0, alpha: float = 1.0
+) -> Marker:
+    """Level lines through each strip's x and y."""
+    return marker(name, Marker.LINE_LIST, width, segments(at_height(strip, height) for strip in strips), colour, alpha)
+
+
 class Canvas:
-    """Makes one world's markers. One with nothing to show deletes its predecessor, since RViz objects to empty lists.
+    """Makes one world's markers.
 
     RViz rounds a marker's points to 32 bits, which is half a metre in UTM, but transforms its pose in 64. So in a world
     far from zero the pose is `origin`, and the points are relative to it.
@@ -65,41 +85,38 @@ class Canvas:
         centre = (bounds[:2] + bounds[2:]) / 2
         self.origin = np.append(centre.round(), 0) if np.abs(centre).max() > _FAR * self.size else np.zeros(3)
 
-    def _marker(self, name: str, kind: int, shown: bool, position: Floats, scale: Sequence[float]) -> Marker:
-        made = Marker(ns=name, type=kind, action=Marker.ADD if shown else Marker.DELETE)
-        made.header.frame_id = FRAME
-        assign(made.pose.position, position)
-        assign(made.scale, scale)
-        return made
-
-    def _list(self, name: str, kind: int, scale: Sequence[float], points: Any, colours: Colours) -> Marker:
-        local = np.asarray(points, float).reshape(-1, 3) - self.origin
-        made = self._marker(name, kind, len(local) > 0, self.origin, scale)
-        made.points = [Point(x=x, y=y, z=z) for x, y, z in local.tolist()]
-        if isinstance(colours, Colour):
-            made.color = _rgba(colours)
-        else:
-            made.color, made.colors = _rgba(Colour(1, 1, 1)), [_rgba(colour) for colour in colours]
+    def _list(self, name: str, kind: int, size: float, points: Any, colours: Colours) -> Marker:
+        base = colours if isinstance(colours, Colour) else Colour(1, 1, 1)
+        made = marker(name, kind, size, np.asarray(points, float).reshape(-1, 3) - self.origin, base, base.alpha)
+        assign(made.pose.position, self.origin)
+        if not isinstance(colours, Colour):
+            made.colors = [_shared_rgba(colour) for colour in colours]
         return made
 
     def spheres(self, name: str, centres: Any, diameter: float, colours: Colours) -> Marker:
-        return self._list(name, Marker.SPHERE_LIST, [diameter] * 3, centres, colours)
+        return self._list(name, Marker.SPHERE_LIST, diameter, centres, colours)
 
     def cubes(self, name: str, centres: Any, side: float, colours: Colours) -> Marker:
-        return self._list(name, Marker.CUBE_LIST, [side] * 3, centres, colours)
-
-    def lines(self, name: str, ends: Any, width: float, colours: Colours) -> Marker:
-        return self._list(name, Marker.LINE_LIST, (width, 0, 0), ends, colours)
+        return self._list(name, Marker.CUBE_LIST, side, centres, colours)
 
     def triangles(self, name: str, corners: Any, colours: Colours) -> Marker:
-        return self._list(name, Marker.TRIANGLE_LIST, (1, 1, 1), corners, colours)
+        return self._list(name, Marker.TRIANGLE_LIST, 1, corners, colours)
+
+    def edges(self, name: str, ends: Any, width: float, colours: Colours) -> Marker:
+        """A line between each pair of `ends`."""
+        return self._list(name, Marker.LINE_LIST, width, ends, colours)
+
+    def paths(self, name: str, strips: Iterable[Floats], width: float, colour: Colour, height: float = 0.0) -> Marker:
+        made = lines(name, (strip[:, :2] - self.origin[:2] for strip in strips), width, colour, height, colour.alpha)
+        assign(made.pose.position, self.origin)
+        return made
 
     def text(self, name: str, words: str, centre: Floats, height: float, colour: Colour) -> Marker:
+        made = marker(name, Marker.TEXT_VIEW_FACING, height, [], colour, colour.alpha)
+        made.text, made.action = words, Marker.ADD if words.strip() else Marker.DELETE
+        assign(made.pose.position, centre)
         # RViz takes scale.x as twice the width of a space. Left at zero, a space is 0.6 m whatever the height.
-        made = self._marker(
-            name, Marker.TEXT_VIEW_FACING, bool(words.strip()), centre, (2 * _SPACE * height, 0, height)
-        )
-        made.text, made.color = words, _rgba(colour)
+        made.scale.x, made.scale.y = 2 * _SPACE * made.scale.z, 0.0
         return made
 
     def caption(self, name: str, words: str, start: Floats, height: float, colour: Colour) -> Marker:
@@ -111,6 +128,6 @@ class Canvas:
 
 def numbered(markers: list[Marker]) -> list[Marker]:
     """Give markers that share a namespace their ids."""
-    for index, marker in enumerate(markers):
-        marker.id = index
+    for index, made in enumerate(markers):
+        made.id = index
     return markers

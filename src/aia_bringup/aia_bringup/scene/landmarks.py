@@ -6,7 +6,7 @@ from visualization_msgs.msg import Marker
 from aia_bringup.scene import palette, symbols
 from aia_bringup.scene.labels import Label, Labels, boxes, short_names
 from aia_bringup.scene.layout import Layout, shrink
-from aia_core.compiled import Floats
+from aia_core.compiled import Floats, Ints
 from aia_core.messages import Belief, Status
 from aia_core.output.scene import ellipses
 from aia_core.problem import Problem
@@ -17,7 +17,7 @@ _MOST_LABELS = 300
 _MOST_SIDES = 8000  # of all ellipses together
 
 
-def _outlines(belief: Belief, chosen: Floats) -> Floats:
+def _outlines(belief: Belief, chosen: Ints) -> Floats:
     ring = circle(int(np.clip(_MOST_SIDES // max(len(chosen), 1), 8, 24)))
     major, minor, angle = ellipses(belief.covariance[chosen]).T[..., None]
     offsets = (major * ring[:, 0] + 1j * minor * ring[:, 1]) * np.exp(1j * angle)
@@ -51,7 +51,7 @@ class Landmarks:
         outlines = _outlines(belief, chosen)
         for value, colour in palette.STATUSES.items():
             ends = segments(outlines[status[chosen] == value])
-            markers.append(canvas.lines(f"ellipses, {value.name.lower()}", ends, self._width, colour.faded(0.6)))
+            markers.append(canvas.edges(f"ellipses, {value.name.lower()}", ends, self._width, colour.faded(0.6)))
         labels = [
             Label(i, self.names[i], means[i], colours[i], given_up[i]) for i in order[: self.labels.count].tolist()
         ]

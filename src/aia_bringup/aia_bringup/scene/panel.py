@@ -12,7 +12,7 @@ from aia_bringup.scene import palette, symbols
 from aia_bringup.scene.labels import printable
 from aia_bringup.scene.landmarks import GIVEN_UP
 from aia_bringup.scene.layout import PANEL_HEIGHT, PANEL_WIDTH, Layout
-from aia_core.compiled import Floats
+from aia_core.compiled import Floats, Ints
 from aia_core.messages import Status
 from aia_core.output.scene import ROLE_STYLES, STATUS_STYLES
 from aia_ros.drawing import CELL_EDGE, Colour, numbered
@@ -28,6 +28,7 @@ _STATES = {
 _TEXT, _ROW = 16, 24  # pixels
 _COLUMNS, _LINES = 46, 22  # of text on trouble
 _NAMED = 3  # of those that share a cause
+_Key = tuple[str, Floats, Colour]  # a row of the legend
 
 
 def _bar(left: float, right: float, middle: float, thickness: float) -> Floats:
@@ -63,7 +64,7 @@ class Panel:
         corners = self._layout.on_panel(np.vstack([shape for shape, _ in shapes]))
         return self._layout.canvas.triangles(name, corners, [colour for shape, colour in shapes for _ in shape])
 
-    def progress(self, status: MissionStatus, statuses: Floats, trouble: list[str]) -> list[Marker]:
+    def progress(self, status: MissionStatus, statuses: Ints, trouble: list[str]) -> list[Marker]:
         headline = _STATES.get(status.state, "Unknown state") + (f", step {status.step}" if status.step >= 0 else "")
         counts = np.bincount(statuses, minlength=len(Status))
         order = [Status.LOCALISED, Status.NOT_FOUND, Status.UNREACHABLE, Status.OPEN]
@@ -75,7 +76,9 @@ class Panel:
                 self._text(
                     "progress", f"{counts[Status.LOCALISED]} of {len(statuses)} localised", (0, 48), palette.INK, 20
                 ),
-                self._shapes("progress", [(_bar(*cuts[i : i + 2], 74, 12), colours[s]) for i, s in enumerate(order)]),
+                self._shapes(
+                    "progress", [(_bar(cuts[i], cuts[i + 1], 74, 12), colours[s]) for i, s in enumerate(order)]
+                ),
                 self._text(
                     "progress",
                     "\n".join(trouble) or "No faults",
@@ -107,7 +110,7 @@ class Panel:
             ("Voronoi cell", _bar(-11, 11, 0, 1.5), CELL_EDGE),
         ]
         title = f"Drones, {enlargement:.2g} x life size" if enlargement > 1.05 else "Robots"
-        columns = [[title, *robots, *lines[:2]], ["Landmarks", *landmarks, "", "", *lines[2:]]]
+        columns: list[list[str | _Key]] = [[title, *robots, *lines[:2]], ["Landmarks", *landmarks, "", "", *lines[2:]]]
         texts, shapes = [], []
         for left, rows in zip((0, 180), columns, strict=True):
             for row, entry in enumerate(rows, -len(rows)):

@@ -26,15 +26,15 @@ class Picture:
         self._belief: Belief | None = None
         self._estimates: list[Marker] = []
 
-    def draw(self, team: Team, mission_silent: bool = False) -> list[Marker]:
+    def draw(self, team: Team) -> list[Marker]:
         belief, faults = team.belief, team.faults()
         if belief is not self._belief:
             self._belief, self._estimates = belief, self._landmarks.draw(belief)
-        troubles = [("mission", "not heard, so this picture may be old")] * mission_silent
+        troubles = [("mission", "not heard, so this picture may be old")] * team.mission_silent
         troubles += [(self._names[robot], cause) for robot, cause in faults.items()]
         troubles += [
             (self._landmarks.names[i], belief.findings.reasons[i] or STATUS_STYLES[belief.status[i]][0])
-            for i in np.flatnonzero(np.isin(belief.status, GIVEN_UP))
+            for i in np.flatnonzero(np.isin(belief.status, GIVEN_UP)).tolist()
         ]
         return [
             *self._fixed,

@@ -1,7 +1,5 @@
 """Each robot's body, name, reach, trail and plan."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from visualization_msgs.msg import Marker
 
@@ -11,7 +9,7 @@ from aia_bringup.scene.layout import Layout, shrink
 from aia_bringup.scene.team import Team
 from aia_core.compiled import Floats
 from aia_core.problem import Problem
-from aia_ros.drawing import at_height, circle, segments
+from aia_ros.drawing import circle
 from aia_sim import firefly
 
 _MOST_LABELS = 300
@@ -38,7 +36,7 @@ class Robots:
         bodies = above[:, None] + self._radius * self.symbol.reshape(-1, 3) @ team.attitudes.transpose(0, 2, 1)
         rings = above[list(faults), None, None] + max(1.8 * self._radius, 16 * pixel) * symbols.RING
         reach = problem.along_ground(problem.edge(team.belief).reach)
-        discs = at_height(positions[:, None, :2] + reach * self._ring, 0)
+        discs = positions[:, None, :2] + reach * self._ring
         trails = (np.vstack([*trail, positions[robot, :2]]) for robot, trail in enumerate(team.trails))
         labels = [
             Label(j, problem.names[j], above[j], palette.TROUBLE if j in faults else colours[j], j in faults)
@@ -48,11 +46,8 @@ class Robots:
             canvas.spheres("robots", positions, self._hub, colours),
             canvas.triangles("robot bodies", bodies, [colour for colour in colours for _ in self.symbol]),
             canvas.triangles("faults", rings, [palette.TROUBLE] * (len(faults) * len(symbols.RING))),
-            canvas.lines("sensor discs", segments(discs), pixel, palette.REACH),
-            canvas.lines("planned paths", self._level(team.plans()), 1.3 * pixel, palette.PLAN),
-            canvas.lines("flown paths", self._level(trails), 2 * pixel, palette.TRAIL),
+            canvas.paths("sensor discs", discs, pixel, palette.REACH),
+            canvas.paths("planned paths", team.plans(), 1.3 * pixel, palette.PLAN, problem.altitude),
+            canvas.paths("flown paths", trails, 2 * pixel, palette.TRAIL, problem.altitude),
             *self._labels.draw(labels, np.vstack([avoid, boxes(positions, 0.99 * self._radius)])),
         ]
-
-    def _level(self, paths: Iterable[Floats]) -> Floats:
-        return segments(at_height(path, self._problem.altitude) for path in paths)

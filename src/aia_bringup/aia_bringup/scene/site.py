@@ -46,7 +46,8 @@ def _solids(problem: Problem, layout: Layout, flying: bool) -> Marker:
     roofs = at_height(np.vstack([_roof(polygon) for polygon in polygons]), height)
     along = edges[:, 1] - edges[:, 0]
     shades = np.repeat(0.7 + 0.15 * np.cos(2 * np.arctan2(along[:, 1], along[:, 0])), 2).round(2).tolist()
-    colours = [Colour(*(shade * part for part in palette.WALL[:3]), 0.8) for shade in shades + [1.0] * len(roofs)]
+    red, green, blue, _ = palette.WALL
+    colours = [Colour(shade * red, shade * green, shade * blue, 0.8) for shade in shades + [1.0] * len(roofs)]
     # RViz sees transparency only in the colours of corners.
     return layout.canvas.triangles("buildings", np.vstack([walls, roofs]), [c for c in colours for _ in range(3)])
 
@@ -61,7 +62,7 @@ def _scale(bounds: Floats, layout: Layout) -> list[Marker]:
     corner = f"from x {bounds[0]:.10g}, y {bounds[1]:.10g}"
     return numbered(
         [
-            canvas.lines(
+            canvas.edges(
                 "scale", [start, end, start - tick, start + tick, end - tick, end + tick], 2 * pixel, palette.INK
             ),
             canvas.caption("scale", f"{length:g} m {corner}", end + (8 * pixel, 0, 0), 15 * pixel, palette.INK),
@@ -73,7 +74,7 @@ def draw_site(problem: Problem, layout: Layout, flying: bool) -> list[Marker]:
     space = problem.space
     outlines = _edges([shapely.box(*space.bounds), *space.polygons])
     return [
-        layout.canvas.lines("obstacles", outlines, 1.5 * layout.pixel, palette.OUTLINE),
+        layout.canvas.edges("obstacles", outlines, 1.5 * layout.pixel, palette.OUTLINE),
         _solids(problem, layout, flying),
         *_scale(space.bounds.round(2) + 0.0, layout),
     ]

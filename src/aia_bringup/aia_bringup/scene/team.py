@@ -26,6 +26,8 @@ class Team:
         self._plans: dict[int, tuple[int, Role, Floats]] = {}
         self._tracked = np.zeros(count, bool)  # its odometry has been heard
         self.status = msg.MissionStatus(step=-1)
+        self.mission_silent = False
+        self._vehicles: dict[int, msg.VehicleStatus] = {}  # only links to autopilots report
         self.add_belief(problem.prior_belief())
 
     def add_belief(self, belief: Belief) -> None:
@@ -48,10 +50,15 @@ class Team:
         self.attitudes[robot] = convert.rotation_of(pose.orientation)
         self.positions[robot], self._tracked[robot] = position, True
 
+    def add_vehicle_status(self, robot: int, status: msg.VehicleStatus) -> None:
+        self._vehicles[robot] = status
+
     def role(self, robot: int) -> Role:
         step, role, _ = self._plans.get(robot, (-1, Role.HOLD, None))
         if max(step, self.belief.heard_at[robot]) < self.belief.step:
             return Role.LOST
+        if robot in self._vehicles and self._vehicles[robot].withdrawn:  # it is not flying its planner's plan
+            return Role.HOLD
         return role if self.status.state == msg.MissionStatus.RUNNING or role == Role.LOST else Role.HOLD
 
     def plans(self) -> list[Floats]:
@@ -64,5 +71,8 @@ class Team:
             if self.role(robot) == Role.LOST:
                 step = self.belief.heard_at[robot]
                 causes[robot] = f"not heard since step {step}" if step >= 0 else "never heard"
-        causes |= {robot: fault for robot, fault in zip(team, self.status.faults, strict=False) if fault.strip()}
+        reported = dict(zip(team, self.status.faults, strict=False))
+        if self.mission_silent:  # it no longer passes on what the links say
+            reported |= {robot: vehicle.fault for robot, vehicle in self._vehicles.items()}
+        causes |= {robot: fault for robot, fault in reported.items() if fault.strip()}
         return dict(sorted(causes.items()))
