@@ -30,7 +30,7 @@ class Graph:
 
     def __init__(self, mission, supervisor, node, executor, log):
         self.mission, self.supervisor, self.node, self.log = mission, supervisor, node, log
-        self.out, self._executor = mission.out, executor
+        self.out, self._executor = mission and mission.out, executor
 
     def process(self, label):
         return next(process for process in self.mission.processes if process.label == label)
@@ -78,20 +78,31 @@ class Graph:
 
 
 @contextmanager
+def observer(domain):
+    """A node of the test's own, and its executor."""
+    context = rclpy.Context()
+    rclpy.init(context=context, domain_id=domain)
+    node, executor = rclpy.create_node("tester", context=context), SingleThreadedExecutor(context=context)
+    executor.add_node(node)
+    try:
+        yield node, executor
+    finally:
+        executor.shutdown()
+        node.destroy_node()
+        context.shutdown()
+
+
+@contextmanager
 def graph(folder, **arguments):
     mission = prepare(Options.of({"out": str(folder / "ros")} | arguments))
     log = folder / "log.txt"
-    with private_domain() as domain, log.open("w") as output, Supervisor(mission, domain, output) as supervisor:
-        context = rclpy.Context()
-        rclpy.init(context=context, domain_id=domain)
-        node, executor = rclpy.create_node("tester", context=context), SingleThreadedExecutor(context=context)
-        executor.add_node(node)
-        try:
-            yield Graph(mission, supervisor, node, executor, log)
-        finally:
-            executor.shutdown()
-            node.destroy_node()
-            context.shutdown()
+    with (
+        private_domain() as domain,
+        log.open("w") as output,
+        Supervisor(mission, domain, output) as supervisor,
+        observer(domain) as (node, executor),
+    ):
+        yield Graph(mission, supervisor, node, executor, log)
 
 
 def rows(path):
