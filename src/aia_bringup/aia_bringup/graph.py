@@ -9,7 +9,8 @@ from aia_bringup.options import Options
 from aia_sim import firefly
 
 Parameters = Mapping[str, object]
-_MOST_PROCESSES = 30  # for the robots; Fast DDS runs short of local ports somewhere below 60
+MISSION, RVIZ = "mission", "rviz2"
+_MOST_PROCESSES = 24  # for the robots. With 7 others and the ros2 daemon, that is the 32 that Cyclone DDS allows.
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,15 @@ class Process:
     parameters: Parameters = field(default_factory=dict)
     robots: tuple[str, ...] = ()  # it holds one node in each of these namespaces
     arguments: tuple[str, ...] = ()
-    respawn: bool = False  # otherwise its end is the mission's
-    optional: bool = False  # its end matters to nobody
+    # outcome.py acts on these three.
+    respawn: bool = False  # it can take up its work again after a restart
+    optional: bool = False  # the mission can go on without it
+    shows_result: bool = False  # it outlasts the mission while RViz is open
+    name: str = ""  # in logs, if not the executable's
 
     @property
     def label(self) -> str:
-        return "-".join([self.executable, *self.robots[:1]])
+        return "-".join([self.name or self.executable, *self.robots[:1]])
 
     @property
     def command_line(self) -> list[str]:
@@ -55,15 +59,16 @@ def _station(options: Options, files: Files) -> list[Process]:
     }
     estimator = known | {"journal": str(files.out / "journal.jsonl"), "real_sensors": options.real_sensors}
     processes = [
-        Process("aia_bringup", "mission", mission | _timing(options)),
+        Process("aia_bringup", MISSION, mission | _timing(options), respawn=True),
         Process("aia_estimator", "estimator", estimator | _timing(options), respawn=True),
         Process("aia_planner", "voronoi", known, respawn=True),
     ]
     if options.rviz:
         clock, config = {"use_sim_time": options.simulated_time}, ("-d", str(files.rviz))
+        markers = known | {"flying": options.flying}
         processes += [
-            Process("aia_bringup", "markers", known | {"flying": options.flying}, respawn=True),
-            Process("rviz2", "rviz2", clock, arguments=config, optional=True),
+            Process("aia_bringup", "markers", markers, respawn=True, optional=True, shows_result=True),
+            Process("rviz2", RVIZ, clock, arguments=config, optional=True, shows_result=True),
         ]
     return processes
 
@@ -78,8 +83,10 @@ def _simulation(options: Options, files: Files, seed: int) -> list[Process]:
         settings |= {"seed": seed} if options.vehicle == "mujoco" else {}
         return [*sensors, Process("aia_sim", f"{options.vehicle}_vehicles", settings | _timing(options))]
     # The server and the window are started apart and with no shell, or they would outlive Ctrl-C.
-    server = Process("", "gz", arguments=("sim", "-s", "-r", "-v", "1", str(files.world)))
-    window = [] if options.headless else [Process("", "gz", arguments=("sim", "-g"), optional=True)]
+    server = Process("", "gz", arguments=("sim", "-s", "-r", "-v", "1", str(files.world)), name="gazebo")
+    window = (
+        [] if options.headless else [Process("", "gz", arguments=("sim", "-g"), optional=True, name="gazebo-window")]
+    )
     return [*sensors, server, *window, Process("ros_gz_bridge", "parameter_bridge", {"config_file": str(files.bridge)})]
 
 
@@ -95,7 +102,7 @@ def _robots(options: Options, files: Files, names: tuple[str, ...]) -> list[Proc
         kinds.append(("aia_flight", "mavros_link", known))
     if options.real_sensors:
         kinds.append(("aia_flight", "scanner", known))
-    size = options.robots_per_process or math.ceil(len(names) * len(kinds) / _MOST_PROCESSES)
+    size = options.robots_per_process or math.ceil(len(names) / (_MOST_PROCESSES // len(kinds)))
     groups = [names[start : start + size] for start in range(0, len(names), size)]
     return [Process(*kind, robots=group, respawn=True) for kind in kinds for group in groups]
 

@@ -1,56 +1,46 @@
-"""Turns the graph into actions for `ros2 launch`."""
+"""The launch files' descriptions. This file imports little, so that Ctrl-C is quiet from the first moment."""
 
-import sys
-from collections.abc import Mapping
+import signal
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
-from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from aia_bringup.graph import Process
-from aia_bringup.options import Options
-from aia_bringup.prepare import Mission, executable_path, prepare
+from aia_bringup.launch_exit import end_launch
+from aia_ros.entry import BAD_INPUT, leave_on_stop_signals, stop_signals
 from launch import LaunchContext, LaunchDescription
 
 
-def _action(process: Process, mission: Mission) -> Any:
-    def on_exit(_: Any, context: LaunchContext) -> Any:
-        ends_mission = not (process.respawn or process.optional or context.is_shutdown)
-        return Shutdown(reason=f"{process.label} has ended") if ends_mission else None
-
-    common = {
-        "additional_env": mission.environment,
-        "output": "screen",
-        "respawn": process.respawn,
-        "respawn_delay": 0.5,
-        "respawn_max_retries": 10,
-        "sigterm_timeout": "20",
-        "on_exit": on_exit,
-    }
-    if not process.package:
-        return ExecuteProcess(cmd=[executable_path(process), *process.command_line], **common)
-    values = {name: ParameterValue(value, value_type=type(value)) for name, value in process.parameters.items()}
-    parameters = [values, *mission.parameter_files]
-    if process.package.startswith("aia_") and sys.platform == "linux":
-        # Ctrl-C would make a Python that is still starting print a traceback. The node unblocks it when ready.
-        common["prefix"] = "env --block-signal=INT"
-    return Node(
-        package=process.package,
-        executable=process.executable,
-        exec_name=process.label,
-        arguments=process.command_line,
-        parameters=parameters,
-        **common,
-    )
+@contextmanager
+def _starting() -> Iterator[None]:
+    """Imports and compilation keep launch's event loop from running, and so from hearing a signal."""
+    handlers = {number: signal.getsignal(number) for number in stop_signals()}
+    leave_on_stop_signals(0)
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
 
 
 def describe(*names: str, defaults: Mapping[str, str] = {}, **fixed: object) -> LaunchDescription:
-    """A launch description that takes the named options as arguments, and has the others `fixed`."""
+    """A launch description with the named options as arguments, and the others `fixed`. By default, all the rest."""
+    with _starting():
+        from aia_bringup.launch_supervisor import LaunchSupervisor
+        from aia_bringup.options import Options
+        from aia_bringup.prepare import prepare
+        from aia_core.errors import InputError
+    names = names or tuple(name for name in Options.model_fields if name not in fixed)
 
     def start(context: LaunchContext) -> list[Any]:
-        mission = prepare(Options.of({name: context.launch_configurations[name] for name in names} | fixed))
-        return [_action(process, mission) for process in mission.processes]
+        try:
+            with _starting():
+                options = Options.of({name: context.launch_configurations[name] for name in names} | fixed)
+                mission = prepare(options)
+        except InputError as error:
+            return end_launch(BAD_INPUT, str(error))
+        return LaunchSupervisor(mission, context).start_all()
 
     arguments = []
     for name in names:

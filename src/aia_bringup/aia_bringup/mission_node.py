@@ -23,9 +23,9 @@ from aia_core.output.logbook import Logbook, Progress
 from aia_core.scenario.store import load_scenario
 from aia_ros import convert, topics
 from aia_ros.convert import SECOND, nanoseconds
+from aia_ros.entry import LANDMARKS_LEFT
 from aia_ros.node import AiaNode
 
-LANDMARKS_LEFT = 3
 _AWAITED_PHASE = {MissionStatus.TAKING_OFF: msg.FlightLog.FLYING, MissionStatus.LANDING: msg.FlightLog.LANDED}
 _STRAGGLER_TIME = 10  # seconds
 _AUTOPILOT_TIME = 20  # seconds more, to spool up, or to detect a landing and disarm
@@ -172,6 +172,8 @@ class MissionNode(AiaNode):
             return self._readiness.not_up()
         if state == MissionStatus.RUNNING and self._is_held:
             return self._unfinished_step()
+        if state in _AWAITED_PHASE and self._lockstep and self.now() >= self._progress.clock_limit:
+            return self.topics_of(topics.FLIGHT_LOG, self._stragglers())
         if self.now() != self._tick[0]:
             self._tick = self.now(), time.monotonic()
         if state != MissionStatus.PAUSED and time.monotonic() > self._tick[1] + _CLOCK_STALL:
@@ -183,6 +185,8 @@ class MissionNode(AiaNode):
         state = self._progress.state
         if state == MissionStatus.FINISHED or (state == MissionStatus.WAITING and self._progress.stopped):
             self._finish()
+        elif self.now() == 0 < self._progress.stamp:
+            return  # restarted, and /clock is not yet heard
         elif state == MissionStatus.WAITING:
             if self._autostart and time.monotonic() > self._called_at + 0.2:
                 self._called_at = time.monotonic()

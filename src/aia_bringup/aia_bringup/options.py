@@ -27,7 +27,9 @@ class Options(BaseModel):
     real_time_factor: float | None = Field(
         None, ge=0, description="The fastest that simulated time may run. Default: no limit, or 5 with RViz."
     )
-    robots_per_process: int = Field(0, ge=0, description="Planners in one process. Default: 1 for up to 30 robots.")
+    robots_per_process: int = Field(
+        0, ge=0, description="Robots whose nodes share a process. Default: the least that gives at most 24 processes."
+    )
     autostart: bool = Field(True, description="Start without a call to /mission/start. Never with mavros.")
     params_file: str = Field("", description="A ROS parameter file for all nodes.")
 

@@ -11,10 +11,9 @@ from contextlib import contextmanager, suppress
 from typing import IO, Any
 
 from aia_bringup.graph import Process
+from aia_bringup.outcome import GRACE, Outcome
 from aia_bringup.prepare import Mission, executable_path
 from aia_core.errors import InputError
-
-_GRACE = 20.0  # seconds to write the run folder and leave
 
 
 @contextmanager
@@ -35,7 +34,10 @@ class Supervisor:
     def __init__(self, mission: Mission, domain: int, output: IO[Any] | None = None) -> None:
         self._mission, self._output = mission, output
         self._environment = os.environ | mission.environment | {"ROS_DOMAIN_ID": str(domain)}
+        self._prefixes: dict[str, Sequence[str]] = {}
+        self._deadlines: dict[str, float] = {}  # of those that were told to stop
         self.running: dict[str, tuple[Process, subprocess.Popen[bytes]]] = {}
+        self.outcome = Outcome(mission.out, lambda line: print(line, file=output, flush=True))
 
     def __enter__(self) -> "Supervisor":
         return self
@@ -59,35 +61,43 @@ class Supervisor:
             stderr=self._output,
             start_new_session=True,
         )
-        self.running[process.label + "?" * process.optional] = process, child
+        self.running[process.label], self._prefixes[process.label] = (process, child), prefix
+        self.outcome.note_start(process)
 
     def start_all(self) -> None:
         for process in self._mission.processes:
             self.start(process)
 
     def poll(self) -> int | None:
-        """Restart what may be restarted. Returns the exit status once the mission has ended."""
-        for label, (process, child) in list(self.running.items()):
-            status = child.poll()
-            if status is None:
-                continue
-            if process.optional:
-                del self.running[label]
-            elif process.respawn and status < 0:  # killed; one that failed by itself would only fail again
-                self.start(process)
-            else:
-                return status if process.executable == "mission" or status > 0 else 1
+        """Restart what may be restarted. Returns the exit status once the mission has ended and RViz is closed."""
+        self._reap()
+        if self.outcome.is_final:
+            return self.outcome.status
+        self._stop_unwanted()
         return None
 
     def stop(self) -> None:
-        children = [child for _, child in self.running.values()]
-        # Not SIGINT, which makes a Python that is still starting print a traceback.
-        for number, grace in ((signal.SIGTERM, _GRACE), (signal.SIGKILL, 5.0)):
-            deadline = time.monotonic() + grace
-            for child in children:
-                if child.poll() is None:
-                    with suppress(ProcessLookupError):
-                        os.killpg(child.pid, number)
-            for child in children:
-                with suppress(subprocess.TimeoutExpired):
-                    child.wait(max(deadline - time.monotonic(), 0))
+        self.outcome.interrupt()
+        while self.running:
+            self._stop_unwanted()
+            time.sleep(0.02)
+            self._reap()
+
+    def _reap(self) -> None:
+        for label, (process, child) in list(self.running.items()):
+            if (code := child.poll()) is not None:
+                del self.running[label]
+                if self.outcome.note_end(process, code):
+                    self.start(process, self._prefixes[label])
+
+    def _stop_unwanted(self) -> None:
+        for label, (process, child) in self.running.items():
+            if self.outcome.wants(process):
+                continue
+            with suppress(ProcessLookupError):
+                if label not in self._deadlines:
+                    self._deadlines[label] = time.monotonic() + GRACE
+                    # Not SIGINT, which makes a Python or a Ruby that is still starting print a traceback.
+                    os.killpg(child.pid, signal.SIGTERM)
+                elif time.monotonic() > self._deadlines[label]:
+                    os.killpg(child.pid, signal.SIGKILL)

@@ -1,5 +1,7 @@
 """Fuses every robot's scans and publishes the shared belief."""
 
+import math
+import time
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from aia_ros.convert import SECOND, nanoseconds
 from aia_ros.node import AiaNode
 
 _AWAITED_FOR = 3  # exchanges for which a silent robot is still waited for
+_SILENCE = 2.0  # s; the mission node sends its status four times a second
 
 
 class EstimatorNode(AiaNode):
@@ -29,6 +32,7 @@ class EstimatorNode(AiaNode):
         load_estimator(self.problem)
         self._estimator = Estimator(self.problem)
         self._status: MissionStatus | None = None
+        self._status_due_by = -math.inf
         self._roll_call = RollCall(step=-1)
         self._started: int | None = None
         self._inbox: dict[tuple[int, int], tuple[int, Scans]] = {}  # by step and robot, with its stamp
@@ -43,6 +47,7 @@ class EstimatorNode(AiaNode):
             self.every(min(0.05, self.step_time / 20), self._fuse_if_due)
 
     def _on_status(self, status: MissionStatus) -> None:
+        self._status_due_by = math.inf if status.state == MissionStatus.FINISHED else time.monotonic() + _SILENCE
         if status.step < 0:
             return
         convert.require(status.step <= self.problem.settings.max_steps, f"there is no step {status.step}")
@@ -94,9 +99,10 @@ class EstimatorNode(AiaNode):
         return [robot for robot in expected if self._inbox.get((status.step, robot), (-1, None))[0] < stamp]
 
     def waiting_on(self) -> list[str]:
-        if self._status is None:
-            return [topics.STATUS.name]
-        if not self._is_due():
+        return [topics.STATUS.name] if time.monotonic() > self._status_due_by else self._lacking()
+
+    def _lacking(self) -> list[str]:
+        if self._status is None or not self._is_due():
             return []
         if self._lockstep and self._roll_call.step != self._status.step:
             return [topics.ROLL_CALL.name]
@@ -107,7 +113,7 @@ class EstimatorNode(AiaNode):
         if status is None or self._started is None or not self._is_due():
             return
         stamp = nanoseconds(status.header.stamp)
-        if self.waiting_on() and (self._lockstep or self.now() < stamp + self._deadline * self.step_time * SECOND):
+        if self._lacking() and (self._lockstep or self.now() < stamp + self._deadline * self.step_time * SECOND):
             return
         by_step: dict[int, list[Scans]] = {step: [] for step in range(self._estimator.step + 1, status.step + 1)}
         for step, robot in [key for key in self._inbox if key[0] <= status.step]:

@@ -72,11 +72,14 @@ class PlannerNode(AiaNode):
 
     def waiting_on(self) -> list[str]:
         if self._scan is None:
-            return [topics.SCAN.name] if self._planned_at < 0 else []
+            is_alone = self._planned_at < 0 and not self.count_publishers(self.resolve_topic_name(topics.SCAN.name))
+            return [topics.SCAN.name] if is_alone else []
         briefing = self._exchange_for(self._scan[0], self._scan[1].step)
         if briefing is None:
             return [topics.BELIEF.name]
-        return [] if briefing in self._orders or self._beliefs[briefing].finished else [topics.ASSIGNMENT.name]
+        belief = self._beliefs[briefing]
+        is_last = belief.finished or belief.step >= self.problem.settings.max_steps
+        return [] if briefing in self._orders or is_last else [topics.ASSIGNMENT.name]
 
     def _plan(self) -> None:
         if self._scan is None:

@@ -28,7 +28,9 @@ class VoronoiNode(AiaNode):
 
     def waiting_on(self) -> list[str]:
         if self._belief is None:
-            return [topics.BELIEF.name]
+            return (
+                [topics.BELIEF.name] if self._status.step >= 0 or not self.count_publishers(topics.BELIEF.name) else []
+            )
         return [topics.STATUS.name] if self._status.step < self._belief.step else []
 
     def _on_status(self, status: msg.MissionStatus) -> None:

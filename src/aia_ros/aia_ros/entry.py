@@ -1,6 +1,7 @@
 """Entry points of the node executables. This file imports little, so that Ctrl-C is quiet from the first moment."""
 
 import argparse
+import atexit
 import gc
 import os
 import signal
@@ -10,12 +11,27 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-BAD_INPUT = 2
+FAILED, BAD_INPUT, LANDMARKS_LEFT, INTERRUPTED = 1, 2, 3, 130  # exit statuses
 
 
-def _on_signals(handler: Callable[..., Any]) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+def stop_signals() -> list[signal.Signals]:
+    under_nohup = signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
+    return [signal.SIGINT, signal.SIGTERM, *[signal.SIGHUP] * (not under_nohup)]
+
+
+def on_stop_signals(handler: Callable[..., Any] | signal.Handlers) -> None:
+    for number in stop_signals():
         signal.signal(number, handler)
+
+
+def leave_on_stop_signals(status: int) -> None:
+    """For start-up, when an exception could land in an import or the compiler, and be printed or swallowed."""
+
+    def leave(*_: object) -> None:
+        atexit._run_exitfuncs()  # which remove scratch folders
+        os._exit(status)
+
+    on_stop_signals(leave)
 
 
 def _tune_dds() -> None:
@@ -46,7 +62,7 @@ def _executor() -> Any:
 
 
 def _run(target: str) -> int:
-    _on_signals(lambda *_: os._exit(0))
+    on_stop_signals(lambda *_: os._exit(0))
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _tune_dds()
@@ -68,7 +84,7 @@ def _run(target: str) -> int:
         for node in nodes:
             executor.add_node(node)
         gc.freeze()  # numba's many objects would otherwise be scanned in mid-step
-        _on_signals(lambda *_: stop.set())
+        on_stop_signals(lambda *_: stop.set())
         while not stop.is_set() and nodes[0].exit_status is None:
             executor.spin_once(0.5)
         for node in nodes:

@@ -22,6 +22,7 @@ Value = TypeVar("Value", bool, int, float, str)
 # Default event handlers would double what the executor polls at each spin.
 _NO_EVENTS: dict[str, Any] = {"use_default_callbacks": False}
 _SAY_AFTER = 5.0  # seconds of waiting, and again each time that has tripled
+_START_UP = 30.0  # seconds for which a wait is not logged, since the other processes may still be starting
 
 
 @lru_cache
@@ -41,6 +42,7 @@ class AiaNode(Node):
         self.figures: dict[str, object] = {}  # shown in the diagnostics
         self._rejected = 0
         self._awaited: tuple[object, float, float] = (None, 0.0, 0.0)  # what, since when, and when to say so
+        self._quiet_until = time.monotonic() + _START_UP
         self._diagnostics = self.advertise(topics.DIAGNOSTICS)
         self.every(1.0, self._diagnose)
 
@@ -102,7 +104,7 @@ class AiaNode(Node):
         return [topic.of(self.problem.names[robot]).name for robot in sorted(robots)]
 
     def waiting_on(self) -> list[str]:
-        """The topics that this node cannot go on without."""
+        """The topics on which something is due that has not come. Before the start, only a missing node is due."""
         return []
 
     def close(self) -> None:
@@ -118,8 +120,8 @@ class AiaNode(Node):
         if awaited and now - since > 0.5:
             text = "waiting on " + ", ".join(map(self.resolve_topic_name, awaited[:4]))
             text += f" and {len(awaited) - 4} more" if len(awaited) > 4 else ""
-            if now - since > say_at:
-                self._awaited = key, since, 3 * say_at
+            if now - since > say_at and (now > self._quiet_until or self.figures.get("step")):
+                self._awaited = key, since, 3 * (now - since)
                 self.get_logger().info(text)
         values = [
             KeyValue(key=key, value=str(value)) for key, value in (self.figures | {"rejected": self._rejected}).items()

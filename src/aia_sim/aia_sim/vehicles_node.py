@@ -27,7 +27,7 @@ class VehiclesNode(AiaNode):
         self.lockstep = self.setting("lockstep", False, "Drive /clock, and hold it until each step's commands are in.")
         self.real_time_factor = self.setting("real_time_factor", 0.0, "The fastest that /clock may run. 0: no limit.")
         self.time = 0 if self.lockstep else self.now()
-        self._status = MissionStatus()
+        self._status, self._hears_mission = MissionStatus(), False
         self._commanded_at = [-1] * len(self.problem.names)
         self._reported_at = 0.0
         self._odometry = self.advertise_to_all(topics.ODOMETRY)
@@ -57,7 +57,7 @@ class VehiclesNode(AiaNode):
             self._run()
 
     def _on_status(self, status: MissionStatus) -> None:
-        self._status = status
+        self._status, self._hears_mission = status, True
         self._run()
 
     def waiting_on(self) -> list[str]:
@@ -65,7 +65,7 @@ class VehiclesNode(AiaNode):
         if not self.lockstep:
             return []
         if nanoseconds(status.clock_limit) <= self.time:
-            return [topics.STATUS.name] if status.state == MissionStatus.WAITING else []
+            return [] if self._hears_mission else [topics.STATUS.name]
         stamp, stamps = nanoseconds(status.header.stamp), self._commanded_at
         return self.topics_of(
             topics.COMMAND, [j for j in status.commanded if 0 <= j < len(stamps) and stamps[j] < stamp]

@@ -6,6 +6,8 @@
     <transport_descriptor>
       <transport_id>udp</transport_id>
       <type>UDPv4</type>
+      <!-- How many of a static peer's processes are sought. The stock 4 is fewer than a drone runs. -->
+      <maxInitialPeersRange>32</maxInitialPeersRange>
     </transport_descriptor>
   </transport_descriptors>
   <participant profile_name="aia" is_default_profile="true">

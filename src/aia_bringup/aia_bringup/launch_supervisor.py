@@ -1,0 +1,111 @@
+"""Runs the graph's processes as actions of `ros2 launch`."""
+
+import shutil
+import signal
+from functools import partial
+from typing import Any
+
+from launch.actions import ExecuteProcess, OpaqueFunction
+from launch.event_handlers import OnProcessStart, OnShutdown
+from launch.events import matches_action
+from launch.events.process import SignalProcess
+from launch.logging import get_logger
+from launch.utilities import AsyncSafeSignalManager
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from aia_bringup.graph import Process
+from aia_bringup.launch_exit import end_launch
+from aia_bringup.outcome import GRACE, Outcome
+from aia_bringup.prepare import Mission, executable_path
+from aia_ros.entry import INTERRUPTED, on_stop_signals, stop_signals
+from launch import LaunchContext
+
+
+def _prefix(process: Process) -> str | None:
+    if not shutil.which("setpriv"):  # not Linux
+        return None
+    # In a session of its own, a process gets one signal from us and none from the terminal. It still ends with launch.
+    apart = "setsid setpriv --pdeathsig TERM"
+    # SIGINT would make a Python that is still starting print a traceback. The node unblocks it when ready.
+    return f"env --block-signal=INT {apart}" if process.package.startswith("aia_") else apart
+
+
+class LaunchSupervisor:
+    def __init__(self, mission: Mission, context: LaunchContext) -> None:
+        self._mission, self._context = mission, context
+        self._outcome = Outcome(mission.out, get_logger("aia").info)
+        self._left = len(mission.processes)
+        self._running: dict[Any, Process] = {}  # by action, until it is told to stop
+
+    def start_all(self) -> list[Any]:
+        self._take_over_signals()
+        # For a launch file that includes ours, and ends it.
+        self._context.register_event_handler(OnShutdown(on_shutdown=lambda *_: self._interrupt()))
+        return [self._action(process) for process in self._mission.processes]
+
+    def _take_over_signals(self) -> None:
+        """Launch's own answer to SIGTERM leaves every process running, and it has no public way to change that."""
+        manager = getattr(AsyncSafeSignalManager, "_AsyncSafeSignalManager__current", None)
+        if manager:
+            on_stop_signals(lambda *_: None)  # Python passes a signal to the manager only if it has a handler
+            for number in stop_signals():
+                manager.handle(number, lambda _: self._interrupt())
+
+    def _action(self, process: Process) -> Any:
+        common = {
+            "additional_env": self._mission.environment,
+            "output": "screen",
+            "prefix": _prefix(process),
+            "sigterm_timeout": str(GRACE),
+            "on_exit": lambda event, _: OpaqueFunction(function=partial(self._on_exit, process, event)),
+        }
+        if process.package:
+            values = {name: ParameterValue(value, value_type=type(value)) for name, value in process.parameters.items()}
+            action = Node(
+                package=process.package,
+                executable=process.executable,
+                exec_name=process.label,
+                arguments=process.command_line,
+                parameters=[values, *self._mission.parameter_files],
+                **common,
+            )
+        else:
+            action = ExecuteProcess(cmd=[executable_path(process), *process.command_line], name=process.label, **common)
+        self._context.register_event_handler(
+            OnProcessStart(target_action=action, on_start=lambda event, _: self._on_start(process, event))
+        )
+        return action
+
+    def _on_start(self, process: Process, event: Any) -> None:
+        # Launch calls every status but 0 an error. The outcome says which are.
+        get_logger(event.process_name).addFilter(lambda record: not str(record.msg).startswith("process has died"))
+        self._running[event.action] = process
+        self._outcome.note_start(process)
+        self._stop_unwanted()
+
+    def _on_exit(self, process: Process, event: Any, _: LaunchContext) -> list[Any]:
+        self._running.pop(event.action, None)
+        if self._outcome.note_end(process, event.returncode):
+            return [self._action(process)]
+        self._stop_unwanted()
+        self._left -= 1
+        if self._left:
+            return []
+        status = self._outcome.status or 0
+        # To ROS users, Ctrl-C is the ordinary way to end a launch.
+        return end_launch(0 if status == INTERRUPTED else status, self._outcome.cause)
+
+    def _interrupt(self) -> None:
+        self._outcome.interrupt()
+        self._stop_unwanted()
+
+    def _stop_unwanted(self) -> None:
+        for action, process in list(self._running.items()):
+            if not self._outcome.wants(process):
+                del self._running[action]
+                self._signal(action, signal.SIGTERM)
+                self._context.asyncio_loop.call_later(GRACE, self._signal, action, signal.SIGKILL)
+
+    def _signal(self, action: Any, number: signal.Signals) -> None:
+        self._context.emit_event_sync(SignalProcess(signal_number=number, process_matcher=matches_action(action)))
