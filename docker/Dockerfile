@@ -38,7 +38,5 @@ ENV HOME=/tmp \
     GZ_IP=127.0.0.1 \
     ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST
 
-# Launch writes the run folder and stops its processes on SIGINT, but not on SIGTERM.
-STOPSIGNAL SIGINT
 ENTRYPOINT ["/aia/tools/with-ros"]
 CMD ["ros2", "launch", "aia_bringup", "mission.launch.py", "vehicle:=gazebo", "headless:=true"]

@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -78,11 +79,21 @@ def test_parameters_reach_every_namespace_and_are_described(tmp_path):
             assert all(descriptor.description for descriptor in described.descriptors)
 
 
+def all_well(reports, nodes):
+    """Whether each node's last two reports are good: a wait shows from the second."""
+    said = defaultdict(list)
+    for report in reports:
+        said[report.status[0].name].append(report.status[0].message)
+    return [messages[-2:] for messages in said.values()] == [["ok", "ok"]] * nodes
+
+
 def test_start_pause_and_stop_and_nothing_moves_while_the_clock_is_paused(tmp_path):
     with graph(tmp_path, set="robots.count=2", autostart=False, real_time_factor=20) as mission:
         statuses, clock = mission.collect(topics.STATUS), mission.collect(CLOCK)
+        reports = mission.collect(topics.DIAGNOSTICS)
         mission.supervisor.start_all()
         mission.until(lambda: statuses and clock)
+        mission.until(lambda: all_well(reports, len(mission.mission.processes)))
         assert statuses[-1].state == MissionStatus.WAITING and not mission.call("/mission/pause").success
         mission.until(lambda: mission.call("/mission/start").success)
         mission.reach_step(3)

@@ -61,7 +61,7 @@ def _station(options: Options, files: Files) -> list[Process]:
     processes = [
         Process("aia_bringup", MISSION, mission | _timing(options), respawn=True),
         Process("aia_estimator", "estimator", estimator | _timing(options), respawn=True),
-        Process("aia_planner", "voronoi", known, respawn=True),
+        Process("aia_planner", "voronoi", known, respawn=True, shows_result=True),
     ]
     if options.rviz:
         clock, config = {"use_sim_time": options.simulated_time}, ("-d", str(files.rviz))

@@ -5,7 +5,8 @@ import os
 import sys
 from typing import Any
 
-from launch.actions import Shutdown
+from launch.actions import EmitEvent
+from launch.events import Shutdown
 from launch.logging import get_logger
 
 _statuses: list[int] = []
@@ -27,4 +28,5 @@ def end_launch(status: int, cause: str = "") -> list[Any]:
         raise RuntimeError(cause)
     if cause:
         get_logger("aia").error(cause)
-    return [Shutdown(reason=cause or "the mission has ended")]
+    # The Shutdown action would blame whichever process happened to end last.
+    return [EmitEvent(event=Shutdown(reason=cause or "the mission has ended"))]

@@ -28,9 +28,8 @@ class VoronoiNode(AiaNode):
 
     def waiting_on(self) -> list[str]:
         if self._belief is None:
-            return (
-                [topics.BELIEF.name] if self._status.step >= 0 or not self.count_publishers(topics.BELIEF.name) else []
-            )
+            is_due = self._status.step >= 0 or not self.count_publishers(topics.BELIEF.name)
+            return [topics.BELIEF.name] if is_due else []
         return [topics.STATUS.name] if self._status.step < self._belief.step else []
 
     def _on_status(self, status: msg.MissionStatus) -> None:
