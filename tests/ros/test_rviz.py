@@ -1,14 +1,18 @@
 import itertools
 import math
 import os
+import shutil
 import signal
+import subprocess
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import shapely
 import yaml
-from PIL import Image
+from PIL import Image, ImageGrab
+from scipy import ndimage
 
 from ros_support import graph
 
@@ -17,6 +21,7 @@ from aia_msgs.msg import MissionStatus, Plan, VehicleStatus
 from nav_msgs.msg import Odometry
 from visualization_msgs.msg import Marker
 
+from aia_bringup.scene import palette
 from aia_bringup.scene.labels import short_names
 from aia_bringup.scene.picture import Picture
 from aia_bringup.scene.team import Team
@@ -24,7 +29,7 @@ from aia_bringup.view import ORIGIN_FRAME, write_rviz_config
 from aia_core.messages import Role, Status
 from aia_core.problem import Problem
 from aia_core.scenario.store import load_scenario
-from aia_ros import convert, topics
+from aia_ros import convert, drawing, topics
 from aia_sim import firefly
 
 UTM = np.array([465000.0, 5247000.0])
@@ -123,7 +128,7 @@ def test_any_id_becomes_a_distinct_name_that_rviz_has_glyphs_for():
 
 def test_a_hundred_ids_are_all_drawn_and_none_covers_another():
     problem, team, picture = scene()
-    labels = shown(picture.draw(team), "landmark ids")
+    labels = [marker for marker in shown(picture.draw(team), "landmark ids") if marker.text]
     assert sorted(label.text for label in labels) == sorted(problem.priors.ids)
     for a, b in itertools.combinations(labels, 2):
         apart = np.abs(convert.xyz(a.pose.position) - convert.xyz(b.pose.position))
@@ -161,6 +166,13 @@ def test_a_roof_covers_its_building_and_no_more():
     roof = shapely.polygons(corners[(corners[..., 2] > 0).all(1), :, :2])
     assert building.interiors and shapely.area(roof).sum() == pytest.approx(building.area)
     assert shapely.union_all(roof, grid_size=1e-9).symmetric_difference(building).area < 1e-6
+
+
+def test_an_edge_that_two_cells_share_keeps_its_gaps():
+    edge = np.array([(0.0, 0, 0), (3, 4, 0)])
+    there, back = drawing.dashes(edge, 0.3), drawing.dashes(edge[::-1], 0.3)
+    assert np.allclose(there, back[::-1]) and np.allclose(there[[0, -1]], edge)
+    assert np.linalg.norm(there[1::2] - there[::2], axis=1) == pytest.approx(0.3, rel=0.1)
 
 
 def test_a_crowd_costs_a_bounded_message():
@@ -211,3 +223,36 @@ def test_a_mission_in_utm_is_drawn_in_points_that_survive_32_bits_and_its_death_
     # So any one message replaces the whole picture.
     (slots,) = {tuple((marker.ns, marker.id) for marker in array.markers) for array in arrays}
     assert len(set(slots)) == len(slots)
+
+
+@contextmanager
+def running(*command, **options):
+    with subprocess.Popen(command, **options) as child:
+        try:
+            yield child
+        finally:
+            child.terminate()
+
+
+@pytest.mark.skipif(not (shutil.which("rviz2") and shutil.which("Xvfb")), reason="rviz2 or Xvfb is not installed")
+def test_real_rviz_draws_landmarks_and_words_in_utm_without_a_warning(tmp_path):
+    arguments = site(tmp_path, UTM)
+    write_rviz_config(scene(arguments["scenario"])[0], tmp_path / "view.rviz")
+    screen = ("Xvfb", "-displayfd", "1", "-screen", "0", "1600x900x24", "-nolisten", "tcp")
+    with graph(tmp_path, **arguments) as mission, running(*screen, stdout=subprocess.PIPE, text=True) as xvfb:
+        display = f":{xvfb.stdout.readline().strip()}"
+        environment = os.environ | {"DISPLAY": display, "ROS_DOMAIN_ID": str(mission.node.context.get_domain_id())}
+
+        def seen():
+            mission.idle(1)
+            pixels = np.asarray(ImageGrab.grab(xdisplay=display).convert("RGB"), float) / 255
+            displays, world, panel = pixels[80:300, :170], pixels[70:860, 380:1180], pixels[70:160, 1200:1570]
+            amber = np.abs(world - palette.STATUSES[Status.OPEN][:3]).max(2) < 0.05
+            squares = ndimage.label(ndimage.binary_erosion(amber, np.ones((4, 4))))[1]
+            has_headline = 0.01 < (panel.min(2) > 0.6).mean() < 0.2
+            warns = (displays[..., 0] - displays[..., 2] > 0.5)[:, 80:].any()  # an orange or a red name
+            return squares == len(SPOTS) and has_headline and not warns
+
+        mission.supervisor.start(markers_process(mission))
+        with running("rviz2", "-d", str(tmp_path / "view.rviz"), env=environment):
+            mission.until(seen, 60)

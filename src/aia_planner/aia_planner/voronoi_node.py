@@ -60,5 +60,7 @@ class VoronoiNode(AiaNode):
     def _draw_cells(self, positions: Floats) -> None:
         bounds = self.problem.space.bounds
         canvas, cells = drawing.Canvas(bounds), cell_outlines(positions, bounds) if len(positions) else []
-        outlines = (np.vstack([cell, cell[:1]]) for cell in cells)
-        self._cells.publish(canvas.paths("cells", outlines, canvas.size / 700, drawing.CELL_EDGE))
+        edges = drawing.segments(drawing.at_height(np.vstack([cell, cell[:1]]), 0) for cell in cells)
+        # Dashed, to be told from walls and trails. A crowd's are longer, which bounds the message.
+        dashes = drawing.dashes(edges, canvas.size * max(len(cells), 30) ** 0.5 / 700)
+        self._cells.publish(canvas.edges("cells", dashes, canvas.size / 700, drawing.CELL_EDGE))

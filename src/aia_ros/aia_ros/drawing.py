@@ -14,7 +14,7 @@ from aia_ros.convert import assign
 from aia_ros.topics import FRAME
 
 _SPACE = 0.28  # the width of a space in text, as a share of the text's height
-_CAPTION_WIDTH = 120  # spaces
+_LETTER = 2  # spaces; few words are wider than this for each letter
 _FAR = 100  # sizes of the world from zero, at which 32-bit rounding is a hundred-thousandth of the world
 
 
@@ -29,7 +29,7 @@ class Colour(NamedTuple):
 
 
 Colours = Colour | list[Colour]  # one for all, or one for each point or triangle
-CELL_EDGE = Colour(0.42, 0.4, 0.36)
+CELL_EDGE = Colour(0.56, 0.5, 0.38)
 
 
 def rgba(colour: Sequence[float], alpha: float = 1.0) -> ColorRGBA:
@@ -55,6 +55,14 @@ def circle(sides: int) -> Floats:
 def segments(strips: Iterable[Floats]) -> Floats:
     """The two ends of every piece of some lines of x, y, z points."""
     return np.vstack([np.zeros((0, 3)), *(np.repeat(strip, 2, axis=0)[1:-1] for strip in strips)])
+
+
+def dashes(ends: Floats, length: float) -> Floats:
+    """`segments`, broken. Both ends are drawn, so an edge that is given in both directions still shows its gaps."""
+    pieces = [np.zeros((0, 3))]
+    for start, end in ends.reshape(-1, 2, 3):
+        pieces.append(np.linspace(start, end, 2 * round(np.linalg.norm(end - start).round(6) / length / 2) + 2))
+    return np.vstack(pieces)
 
 
 def marker(name: str, kind: int, size: float, points: Any, colour: Sequence[float], alpha: float = 1.0) -> Marker:
@@ -96,8 +104,9 @@ class Canvas:
     def spheres(self, name: str, centres: Any, diameter: float, colours: Colours) -> Marker:
         return self._list(name, Marker.SPHERE_LIST, diameter, centres, colours)
 
-    def cubes(self, name: str, centres: Any, side: float, colours: Colours) -> Marker:
-        return self._list(name, Marker.CUBE_LIST, side, centres, colours)
+    def squares(self, name: str, centres: Any, side: float, colours: Colours) -> Marker:
+        """They face the camera and, unlike cubes, are not shaded."""
+        return self._list(name, Marker.POINTS, side, centres, colours)
 
     def triangles(self, name: str, corners: Any, colours: Colours) -> Marker:
         return self._list(name, Marker.TRIANGLE_LIST, 1, corners, colours)
@@ -120,10 +129,15 @@ class Canvas:
         return made
 
     def caption(self, name: str, words: str, start: Floats, height: float, colour: Colour) -> Marker:
-        """Text whose first line begins at `start`. RViz can only centre text, so blanks make that the middle."""
-        indent, lines = " " * _CAPTION_WIDTH, words.split("\n")
-        padded = [2 * indent, *[""] * (len(lines) - 1), *(indent + line for line in lines), ""]
-        return self.text(name, "\n".join(padded), start, height, colour)
+        """Text whose first line begins at `start`, seen from the south.
+
+        RViz can only centre text, so a line of blanks gives it a known width. Leading blanks would be simpler, but RViz
+        culls new text as if they were over a metre each, and then never draws it.
+        """
+        rows = words.split("\n")
+        blanks = _LETTER * (max(map(len, rows)) + 1)
+        padded = [*[""] * len(rows), *rows, " " * blanks]
+        return self.text(name, "\n".join(padded), start + (blanks * _SPACE * height / 2, 0, 0), height, colour)
 
 
 def numbered(markers: list[Marker]) -> list[Marker]:

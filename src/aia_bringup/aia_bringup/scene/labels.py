@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from visualization_msgs.msg import Marker
 
+from aia_bringup.scene.layout import Layout
 from aia_core.compiled import Floats
-from aia_ros.drawing import Canvas, Colour, numbered
+from aia_ros.drawing import Colour, numbered
 
 _LONGEST = 16  # characters of an id
 _ASPECT = 0.5  # a character's usual width over its height
 _SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
-_SIZES = (1.0, 0.75, 0.5)  # a label with no room is drawn smaller, to be read by zooming in
-_PLACES = np.array([(*side, size) for size in _SIZES for side in _SIDES])
+_STEPS = (0.0, 1.2, 2.4)  # in heights; a label with no room stands further off, on a leader line
+_PLACES = np.array([(*side, step) for step in _STEPS for side in _SIDES])
 
 
 def printable(words: str) -> str:
@@ -44,42 +45,45 @@ class Label(NamedTuple):
     owner: int
     words: str
     anchor: Floats
+    gap: float  # from the anchor
     colour: Colour
-    urgent: bool = False  # never drawn smaller
 
 
 class Labels:
-    """At most `count` labels, each `gap` from its anchor on the side with most room."""
+    """At most `count` labels, each on the nearest side of its anchor that has room."""
 
-    def __init__(self, canvas: Canvas, name: str, count: int, height: float, gap: float) -> None:
+    def __init__(self, layout: Layout, name: str, count: int, height: float) -> None:
         self.count = count
         self.taken = np.zeros((0, 4))  # the boxes that the last drawing covered or kept clear of
-        self._canvas, self._name, self._height, self._gap = canvas, name, height, gap
+        self._layout, self._name, self._height = layout, name, height
         self._places: dict[int, int] = {}
 
     def draw(self, labels: Sequence[Label], avoid: Floats) -> list[Marker]:
         """Earlier labels choose first."""
-        self.taken, markers = avoid, []
+        canvas, name, height = self._layout.canvas, self._name, self._height
+        self.taken, texts, leaders, colours = avoid, [], [], []
         for label in labels:
-            centre, height = self._place(label)
-            lifted = np.append(centre, label.anchor[2] + height / 2)  # or lines would cross in front of it
-            markers.append(self._canvas.text(self._name, label.words, lifted, height, label.colour))
-        spare = range(len(markers), self.count)
-        return numbered(markers + [self._canvas.text(self._name, "", np.zeros(3), 1, Colour(0, 0, 0)) for _ in spare])
+            box, z = self._place(label), label.anchor[2]
+            centre = self._layout.raised(np.append((box[:2] + box[2:]) / 2, z), height)
+            texts.append(canvas.text(name, label.words, centre, height, label.colour))
+            if self._places[label.owner] >= len(_SIDES):
+                leaders += [label.anchor, np.append(label.anchor[:2].clip(box[:2], box[2:]), z)]
+                colours += [label.colour] * 2
+        spare = [canvas.text(name, "", np.zeros(3), 1, Colour(0, 0, 0)) for _ in range(len(texts), self.count)]
+        return numbered([*texts, *spare, canvas.edges(name, leaders, height / 18, colours)])
 
-    def _place(self, label: Label) -> tuple[Floats, float]:
-        places = _PLACES[: len(_SIDES)] if label.urgent else _PLACES
-        sides, heights = places[:, :2], self._height * places[:, 2:]
-        halves = heights * (_ASPECT * len(label.words) + 0.2, 0.85) / 2
-        centres = label.anchor[:2] + sides * (halves + self._gap)
-        options = boxes(centres, halves)
+    def _place(self, label: Label) -> Floats:
+        sides, steps = _PLACES[:, :2], _PLACES[:, 2]
+        half = self._height * np.array([_ASPECT * len(label.words) + 0.2, 0.85]) / 2
+        options = boxes(label.anchor[:2] + sides * (half + label.gap + self._height * steps[:, None]), half)
         low, high = options[:, :2].min(0), options[:, 2:].max(0)
         near = self.taken[((self.taken[:, :2] < high) & (self.taken[:, 2:] > low)).all(1)]
         overlaps = np.minimum(options[:, None, 2:], near[:, 2:]) - np.maximum(options[:, None, :2], near[:, :2])
         covered = overlaps.clip(0).prod(2).sum(1)
-        best, last = int(covered.argmin()), self._places.get(label.owner, len(places))
-        if last < len(places) and covered[last] <= covered[best] and heights[last] >= heights[best]:
+        best = int(covered.argmin())
+        last = self._places.get(label.owner, best)
+        if covered[last] <= covered[best] and steps[last] <= steps[best]:
             best = last  # a label that hops about cannot be read
         self._places[label.owner] = best
         self.taken = np.vstack([self.taken, options[best]])
-        return centres[best], float(heights[best, 0])
+        return np.asarray(options[best])

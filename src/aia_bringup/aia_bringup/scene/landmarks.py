@@ -31,7 +31,7 @@ class Landmarks:
         self._canvas, self._width = layout.canvas, 1.3 * layout.pixel * symbol_size
         self._unit = layout.pixel * symbol_size * shrink(len(self.names), 150)
         count = min(len(self.names), _MOST_LABELS)
-        self.labels = Labels(layout.canvas, "landmark ids", count, 14 * self._unit, 5 * self._unit)
+        self.labels = Labels(layout, "landmark ids", count, 15 * self._unit)
 
     def draw(self, belief: Belief) -> list[Marker]:
         canvas, unit, status = self._canvas, self._unit, belief.status
@@ -40,7 +40,7 @@ class Landmarks:
         given_up = np.isin(status, GIVEN_UP)
         crosses = means[given_up, None, None] + 10 * unit * symbols.CROSS
         markers = [
-            canvas.cubes("landmarks", means, 6 * unit, colours),
+            canvas.squares("landmarks", means, 7 * unit, colours),
             canvas.triangles(
                 "given up", crosses, [colours[i] for i in np.flatnonzero(given_up) for _ in symbols.CROSS]
             ),
@@ -53,6 +53,7 @@ class Landmarks:
             ends = segments(outlines[status[chosen] == value])
             markers.append(canvas.edges(f"ellipses, {value.name.lower()}", ends, self._width, colour.faded(0.6)))
         labels = [
-            Label(i, self.names[i], means[i], colours[i], given_up[i]) for i in order[: self.labels.count].tolist()
+            Label(i, self.names[i], means[i], (10 if given_up[i] else 6) * unit, colours[i])
+            for i in order[: self.labels.count].tolist()
         ]
         return markers + self.labels.draw(labels, boxes(means, 4 * unit))

@@ -26,6 +26,11 @@ class Layout:
         self.distance = self.pixel * _VIEW_HEIGHT / 2 / math.tan(_FIELD_OF_VIEW / 2)
         self._panel_corner = np.array([(extent[0] / self.pixel + _GAP - PANEL_WIDTH) / 2 + 20, PANEL_HEIGHT / 2])
 
+    def raised(self, points: Floats, by: float) -> Floats:
+        """Nearer the camera, so as to be in front of what else is there, and yet in the same place on the screen."""
+        eye = self.focus + self.distance * np.array([0, -math.cos(PITCH), math.sin(PITCH)])
+        return np.asarray(points + (eye - points) * by / self.distance)
+
     def on_panel(self, points: object) -> Floats:
         """Pixels to the right of and below the panel's corner, in `map`. The panel faces the camera."""
         across = self._panel_corner + np.asarray(points, float) * (1, -1)

@@ -3,22 +3,22 @@
 from aia_core.messages import Role, Status
 from aia_ros.drawing import Colour
 
+BACKGROUND = Colour(24 / 255, 26 / 255, 31 / 255)  # as in mission.rviz
 INK = Colour(0.95, 0.96, 0.98)
 MUTED = Colour(0.66, 0.7, 0.76)
 TROUBLE = Colour(1.0, 0.36, 0.32)
 WALL = Colour(0.36, 0.39, 0.45)
 OUTLINE = Colour(0.62, 0.66, 0.72)
 TRAIL = Colour(0.2, 0.42, 0.75)
-PLAN = Colour(0.9, 0.93, 1.0, 0.8)
+PLAN = Colour(0.7, 0.74, 0.82)
 REACH = Colour(0.4, 0.8, 0.9, 0.2)
 
-ROLES = {
+ROLES = {  # a lost robot has a fault
     Role.GATHER: Colour(0.35, 0.78, 1.0),
     Role.EXPLORE: Colour(0.78, 0.55, 1.0),
     Role.HELP: Colour(1.0, 1.0, 1.0),
     Role.YIELD: Colour(0.96, 0.92, 0.3),
     Role.HOLD: Colour(0.62, 0.64, 0.68),
-    Role.LOST: TROUBLE,
 }
 STATUSES = {
     Status.OPEN: Colour(1.0, 0.68, 0.1),

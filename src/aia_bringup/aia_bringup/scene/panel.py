@@ -64,6 +64,12 @@ class Panel:
         corners = self._layout.on_panel(np.vstack([shape for shape, _ in shapes]))
         return self._layout.canvas.triangles(name, corners, [colour for shape, colour in shapes for _ in shape])
 
+    def backdrop(self) -> Marker:
+        """For a map's blocked margin, which may reach under the panel."""
+        layout = self._layout
+        corners = layout.on_panel(_bar(-14, PANEL_WIDTH + 14, PANEL_HEIGHT / 2, PANEL_HEIGHT + 28))
+        return layout.canvas.triangles("backdrop", layout.raised(corners, -8 * layout.pixel), [palette.BACKGROUND] * 2)
+
     def progress(self, status: MissionStatus, statuses: Ints, trouble: list[str]) -> list[Marker]:
         headline = _STATES.get(status.state, "Unknown state") + (f", step {status.step}" if status.step >= 0 else "")
         counts = np.bincount(statuses, minlength=len(Status))
@@ -92,8 +98,8 @@ class Panel:
         def symbol(shape: Floats, radius: float) -> Floats:
             return radius * shape[..., :2]
 
-        robots = [(ROLE_STYLES[role][0], symbol(robot, 9), colour) for role, colour in palette.ROLES.items()]
-        robots.append(("has a fault", symbol(symbols.RING, 10), palette.TROUBLE))
+        robots = [(ROLE_STYLES[role][0], symbol(robot, 8), colour) for role, colour in palette.ROLES.items()]
+        robots.append(("has a fault", np.vstack([symbol(symbols.RING, 11), symbol(robot, 5)]), palette.TROUBLE))
         landmarks = [
             (
                 STATUS_STYLES[status][0],
@@ -107,10 +113,10 @@ class Panel:
             ("trail", _bar(-11, 11, 0, 2.5), palette.TRAIL),
             ("plan", _bar(-11, 11, 0, 1.5), palette.PLAN),
             ("sensor's reach", symbol(symbols.RING, 10), Colour(0.25, 0.4, 0.45)),
-            ("Voronoi cell", _bar(-11, 11, 0, 1.5), CELL_EDGE),
+            ("Voronoi cell", np.vstack([_bar(x, x + 5, 0, 1.5) for x in (-12, -2.5, 7)]), CELL_EDGE),
         ]
         title = f"Drones, {enlargement:.2g} x life size" if enlargement > 1.05 else "Robots"
-        columns: list[list[str | _Key]] = [[title, *robots, *lines[:2]], ["Landmarks", *landmarks, "", "", *lines[2:]]]
+        columns: list[list[str | _Key]] = [[title, *robots, *lines[:2]], ["Landmarks", *landmarks, "", *lines[2:]]]
         texts, shapes = [], []
         for left, rows in zip((0, 180), columns, strict=True):
             for row, entry in enumerate(rows, -len(rows)):

@@ -23,6 +23,7 @@ class Picture:
         self._fixed = draw_site(problem, layout, flying) + self._panel.legend(
             self._robots.symbol, self._robots.enlargement
         )
+        self._fixed += [self._panel.backdrop()] if problem.space.map else []
         self._belief: Belief | None = None
         self._estimates: list[Marker] = []
 

@@ -21,25 +21,28 @@ class Robots:
         unit = pixel * shrink(count, 40)
         self._problem, self._canvas, self._pixel = problem, layout.canvas, pixel
         # Never smaller than life, and never too small to find.
-        self._radius = max(11 * unit, firefly.SPAN_RADIUS if flying else problem.radius)
+        self._radius = max(11 * pixel * shrink(count, 16), firefly.SPAN_RADIUS if flying else problem.radius)
         self.enlargement = self._radius / firefly.SPAN_RADIUS if flying else 1.0
         self.symbol = symbols.drone(int(np.clip(400 // count, 4, 12))) if flying else symbols.DART
         self._hub = 2 * self._radius * firefly.BODY_RADIUS / firefly.SPAN_RADIUS
         self._ring = circle(int(np.clip(2000 // count, 12, 48)))
-        self._labels = Labels(layout.canvas, "robot names", min(count, _MOST_LABELS), 15 * unit, self._radius)
+        self._labels = Labels(layout, "robot names", min(count, _MOST_LABELS), 15 * unit)
+        self._trail_width = 2 * pixel * shrink(count, 10)
 
     def draw(self, team: Team, faults: dict[int, str], avoid: Floats) -> list[Marker]:
         problem, canvas, pixel, positions = self._problem, self._canvas, self._pixel, team.positions
         everyone = range(len(positions))
-        colours = [palette.ROLES[team.role(robot)] for robot in everyone]
-        above = positions + (0, 0, 2 * pixel)  # clear of its own trail
+        colours = [palette.TROUBLE if robot in faults else palette.ROLES[team.role(robot)] for robot in everyone]
+        # Clear of its own trail and, with a fault, of the robots around it.
+        above = positions + pixel * np.array([(0, 0, 5 if j in faults else 2) for j in everyone])
         bodies = above[:, None] + self._radius * self.symbol.reshape(-1, 3) @ team.attitudes.transpose(0, 2, 1)
-        rings = above[list(faults), None, None] + max(1.8 * self._radius, 16 * pixel) * symbols.RING
+        ring = max(2 * self._radius, 18 * pixel)
+        rings = above[list(faults), None, None] + ring * symbols.RING
         reach = problem.along_ground(problem.edge(team.belief).reach)
         discs = positions[:, None, :2] + reach * self._ring
         trails = (np.vstack([*trail, positions[robot, :2]]) for robot, trail in enumerate(team.trails))
         labels = [
-            Label(j, problem.names[j], above[j], palette.TROUBLE if j in faults else colours[j], j in faults)
+            Label(j, problem.names[j], above[j], ring if j in faults else self._radius, colours[j])
             for j in sorted(everyone, key=lambda robot: robot not in faults)[: self._labels.count]
         ]
         return [
@@ -48,6 +51,6 @@ class Robots:
             canvas.triangles("faults", rings, [palette.TROUBLE] * (len(faults) * len(symbols.RING))),
             canvas.paths("sensor discs", discs, pixel, palette.REACH),
             canvas.paths("planned paths", team.plans(), 1.3 * pixel, palette.PLAN, problem.altitude),
-            canvas.paths("flown paths", trails, 2 * pixel, palette.TRAIL, problem.altitude),
+            canvas.paths("flown paths", trails, self._trail_width, palette.TRAIL, problem.altitude),
             *self._labels.draw(labels, np.vstack([avoid, boxes(positions, 0.99 * self._radius)])),
         ]

@@ -59,7 +59,7 @@ def _scale(bounds: Floats, layout: Layout) -> list[Marker]:
     length = max(step * decade for step in (1, 2, 5) if step * decade <= 200.001 * pixel)
     start, tick = np.append(bounds[:2] - (0, 18 * pixel), 0), np.array([0, 4 * pixel, 0])
     end = start + (length, 0, 0)
-    corner = f"from x {bounds[0]:.10g}, y {bounds[1]:.10g}"
+    corner = f"      south-west corner: x {bounds[0]:.10g}, y {bounds[1]:.10g}"
     return numbered(
         [
             canvas.edges(

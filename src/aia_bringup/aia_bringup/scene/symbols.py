@@ -27,9 +27,9 @@ def drone(sides: int) -> Floats:
     """A Firefly with rotors of so many sides, and an arrowhead in front that reaches further."""
     hubs = np.array([(rotor.x, rotor.y) for rotor in firefly.ROTORS])
     # Rotors all but touch, and at their true size they would merge into a ring on the screen.
-    rotors = (hubs[:, None, None] + 0.8 * firefly.ROTOR_RADIUS * _disc(sides)).reshape(-1, 3, 2)
+    rotors = (hubs[:, None, None] + 0.9 * firefly.ROTOR_RADIUS * _disc(sides)).reshape(-1, 3, 2)
     body = np.vstack([at_height(rotors, firefly.ROTOR_HEIGHT), at_height(_bars(hubs[:3], 0.03), 0)])
-    return np.vstack([body / firefly.SPAN_RADIUS, [[(1.6, 0, 0), (0.95, 0.36, 0), (0.95, -0.36, 0)]]])
+    return np.vstack([body / firefly.SPAN_RADIUS, [[(2, 0, 0), (0.95, 0.5, 0), (0.95, -0.5, 0)]]])
 
 
 DART = at_height(np.array([[(1, 0), (-0.75, 0.66), (-0.35, 0)], [(1, 0), (-0.35, 0), (-0.75, -0.66)]]), 0)
