@@ -30,7 +30,7 @@ def run(host, command):
 
 
 @contextmanager
-def lossy_network():
+def network():
     with ExitStack() as made:
         for host in ["switch", *HOSTS]:
             subprocess.run(["ip", "netns", "add", inside(host)[-1]], check=True)
@@ -48,10 +48,43 @@ def lossy_network():
                 "route add 224.0.0.0/4 dev radio",
             ):
                 run(host, f"ip {command}")
-            run(host, "nft add table ip air")
-            run(host, "nft add chain ip air noise { type filter hook input priority 0 ; }")
-            run(host, "nft add rule ip air noise iifname radio numgen random mod 100 < 20 counter drop")
         yield
+
+
+def lose_packets(host):
+    run(host, "nft add table ip air")
+    run(host, "nft add chain ip air noise { type filter hook input priority 0 ; }")
+    run(host, "nft add rule ip air noise iifname radio numgen random mod 100 < 20 counter drop")
+
+
+def start(host, options, output):
+    mission = prepare(Options.of(options))
+    supervisor = Supervisor(mission, 0, output)
+    for process in mission.processes:
+        supervisor.start(process, inside(host))
+    return supervisor
+
+
+def wait_for(condition, seconds, log):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, log.read_text()
+        time.sleep(0.1)
+
+
+def test_without_multicast_a_robot_finds_every_process_of_its_static_peer(tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
+    log, out = tmp_path / "log.txt", tmp_path / "run"
+    shared = {"set": "robots.count=1 landmarks.count=2 robots.step_time=0.25 max_steps=6"}
+    with network(), log.open("w") as output, ExitStack() as stack:
+        for port in ("port1", "port2"):
+            run("switch", f"ip link set {port} type bridge_slave mcast_flood off")
+        station = stack.enter_context(start("station", shared | {"part": "station", "out": str(out)}, output))
+        assert len(station.running) > 4  # all that Fast DDS seeks by default
+        monkeypatch.setenv("ROS_STATIC_PEERS", "10.77.0.1")
+        stack.enter_context(start("robot_0", shared | {"part": "robot", "robot": "robot_0"}, output))
+        wait_for(lambda: station.poll() is not None, 60, log)
+    assert len({(row["x"], row["y"]) for row in rows(out / "poses.csv")}) > 1  # which takes every one of them
 
 
 def test_a_mission_survives_packet_loss_and_a_partition(tmp_path, monkeypatch):
@@ -61,25 +94,16 @@ def test_a_mission_survives_packet_loss_and_a_partition(tmp_path, monkeypatch):
     parts = {"station": {"part": "station", "out": str(out)}} | {
         host: {"part": "robot", "robot": host} for host in HOSTS[1:]
     }
-    with lossy_network(), log.open("w") as output, ExitStack() as stack:
+    with network(), log.open("w") as output, ExitStack() as stack:
         supervisors = {}
         for host, part in parts.items():
-            mission = prepare(Options.of(shared | part))
-            supervisors[host] = stack.enter_context(Supervisor(mission, 0, output))
-            for process in mission.processes:
-                supervisors[host].start(process, inside(host))
-
-        def wait_for(condition, seconds):
-            deadline = time.monotonic() + seconds
-            while not condition():
-                assert time.monotonic() < deadline, log.read_text()
-                time.sleep(0.1)
-
-        wait_for(lambda: "step 10:" in log.read_text(), 120)
+            lose_packets(host)
+            supervisors[host] = stack.enter_context(start(host, shared | part, output))
+        wait_for(lambda: "step 10:" in log.read_text(), 120, log)
         run("switch", "ip link set port3 nomaster")
         time.sleep(10)
         run("switch", "ip link set port3 master air")
-        wait_for(lambda: supervisors["station"].poll() is not None, 180)
+        wait_for(lambda: supervisors["station"].poll() is not None, 180, log)
         assert "packets 0 " not in run("robot_0", "nft list ruleset")
     assert "Traceback" not in log.read_text()
     assert aia_core.read_result(out).complete
