@@ -157,6 +157,16 @@ def test_a_drone_has_the_fireflys_rotors_and_is_never_smaller_than_life():
     assert body.bounds[3] <= firefly.SPAN_RADIUS and "life size" not in words(markers, "legend")
 
 
+def test_a_drone_far_above_a_small_world_keeps_its_name_and_its_plumb_line():
+    _, team, picture = scene(flying=True, robots__count=1)
+    odometry = Odometry()
+    convert.assign(odometry.pose.pose.position, (4, 5, 50))
+    team.add_odometry(0, odometry)
+    markers = picture.draw(team)
+    assert np.allclose(points(markers, "plumb lines"), [(4, 5, 50), (4, 5, 0)])
+    assert convert.xyz(shown(markers, "robot names")[0].pose.position) == pytest.approx((4, 5, 50), abs=1.5)
+
+
 def test_a_roof_covers_its_building_and_no_more():
     hook = [[2, 2], [8, 2], [8, 8], [6.5, 8.5], [6, 4], [4, 3.5], [4, 8], [2, 8]]
     lid = [[2, 7], [8, 7], [8, 7.5], [2, 7.5]]  # which makes a courtyard

@@ -11,7 +11,7 @@ from visualization_msgs.msg import Marker
 
 from aia_bringup.scene.layout import Layout
 from aia_core.compiled import Floats
-from aia_ros.drawing import Colour, numbered
+from aia_ros.drawing import Colour, at_height, numbered
 
 _LONGEST = 16  # characters of an id
 _ASPECT = 0.5  # a character's usual width over its height
@@ -59,23 +59,25 @@ class Labels:
         self._places: dict[int, int] = {}
 
     def draw(self, labels: Sequence[Label], avoid: Floats) -> list[Marker]:
-        """Earlier labels choose first."""
-        canvas, name, height = self._layout.canvas, self._name, self._height
+        """Earlier labels choose first. Boxes lie on the ground, where the camera sees what is above it."""
+        layout, canvas, name, height = self._layout, self._layout.canvas, self._name, self._height
         self.taken, texts, leaders, colours = avoid, [], [], []
         for label in labels:
-            box, z = self._place(label), label.anchor[2]
-            centre = self._layout.raised(np.append((box[:2] + box[2:]) / 2, z), height)
-            texts.append(canvas.text(name, label.words, centre, height, label.colour))
+            seen_at = layout.at_level(label.anchor, 0)[:2]
+            box = self._place(label, seen_at)
+            on_ground = np.array([(box[:2] + box[2:]) / 2, seen_at.clip(box[:2], box[2:])])
+            centre, edge = layout.at_level(at_height(on_ground, 0), label.anchor[2])
+            texts.append(canvas.text(name, label.words, layout.raised(centre, height), height, label.colour))
             if self._places[label.owner] >= len(_SIDES):
-                leaders += [label.anchor, np.append(label.anchor[:2].clip(box[:2], box[2:]), z)]
+                leaders += [label.anchor, edge]
                 colours += [label.colour] * 2
         spare = [canvas.text(name, "", np.zeros(3), 1, Colour(0, 0, 0)) for _ in range(len(texts), self.count)]
         return numbered([*texts, *spare, canvas.edges(name, leaders, height / 18, colours)])
 
-    def _place(self, label: Label) -> Floats:
+    def _place(self, label: Label, seen_at: Floats) -> Floats:
         sides, steps = _PLACES[:, :2], _PLACES[:, 2]
         half = self._height * np.array([_ASPECT * len(label.words) + 0.2, 0.85]) / 2
-        options = boxes(label.anchor[:2] + sides * (half + label.gap + self._height * steps[:, None]), half)
+        options = boxes(seen_at + sides * (half + label.gap + self._height * steps[:, None]), half)
         low, high = options[:, :2].min(0), options[:, 2:].max(0)
         near = self.taken[((self.taken[:, :2] < high) & (self.taken[:, 2:] > low)).all(1)]
         overlaps = np.minimum(options[:, None, 2:], near[:, 2:]) - np.maximum(options[:, None, :2], near[:, :2])

@@ -28,13 +28,13 @@ def _outlines(belief: Belief, chosen: Ints) -> Floats:
 class Landmarks:
     def __init__(self, problem: Problem, layout: Layout, symbol_size: float) -> None:
         self.names = short_names(problem.priors.ids)
-        self._canvas, self._width = layout.canvas, 1.3 * layout.pixel * symbol_size
+        self._layout, self._width = layout, 1.3 * layout.pixel * symbol_size
         self._unit = layout.pixel * symbol_size * shrink(len(self.names), 150)
         count = min(len(self.names), _MOST_LABELS)
         self.labels = Labels(layout, "landmark ids", count, 15 * self._unit)
 
-    def draw(self, belief: Belief) -> list[Marker]:
-        canvas, unit, status = self._canvas, self._unit, belief.status
+    def draw(self, belief: Belief, avoid: Floats) -> list[Marker]:
+        canvas, unit, status = self._layout.canvas, self._unit, belief.status
         means = at_height(belief.mean, belief.findings.heights[:, 0])
         colours = [palette.STATUSES[value] for value in status.tolist()]
         given_up = np.isin(status, GIVEN_UP)
@@ -56,4 +56,4 @@ class Landmarks:
             Label(i, self.names[i], means[i], (10 if given_up[i] else 6) * unit, colours[i])
             for i in order[: self.labels.count].tolist()
         ]
-        return markers + self.labels.draw(labels, boxes(means, 4 * unit))
+        return markers + self.labels.draw(labels, np.vstack([avoid, boxes(self._layout.at_level(means, 0), 4 * unit)]))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from aia_core.compiled import Floats
-from aia_ros.drawing import Canvas
+from aia_ros.drawing import Canvas, at_height
 
 PITCH = 1.3  # rad; steep enough to read as a map, while buildings still show their sides
 PANEL_WIDTH, PANEL_HEIGHT = 330, 760  # pixels, as are the rest
@@ -24,12 +24,18 @@ class Layout:
         self.pixel = float((extent / _WORLD).max())
         self.focus = np.append(centre + self.pixel * np.array([(PANEL_WIDTH + _GAP) / 2 - 20, -30]), 0)
         self.distance = self.pixel * _VIEW_HEIGHT / 2 / math.tan(_FIELD_OF_VIEW / 2)
+        self._eye = self.focus + self.distance * np.array([0, -math.cos(PITCH), math.sin(PITCH)])
         self._panel_corner = np.array([(extent[0] / self.pixel + _GAP - PANEL_WIDTH) / 2 + 20, PANEL_HEIGHT / 2])
 
     def raised(self, points: Floats, by: float) -> Floats:
         """Nearer the camera, so as to be in front of what else is there, and yet in the same place on the screen."""
-        eye = self.focus + self.distance * np.array([0, -math.cos(PITCH), math.sin(PITCH)])
-        return np.asarray(points + (eye - points) * by / self.distance)
+        return np.asarray(points + (self._eye - points) * by / self.distance)
+
+    def at_level(self, points: Floats, z: float) -> Floats:
+        """The points at height `z` that are in the same place on the screen. Near the camera they stop following."""
+        eye = self._eye
+        depths = np.maximum(eye[2] - points[..., 2:], eye[2] / 2)
+        return at_height(eye + (points - eye) * max(eye[2] - z, eye[2] / 2) / depths, z)
 
     def on_panel(self, points: object) -> Floats:
         """Pixels to the right of and below the panel's corner, in `map`. The panel faces the camera."""

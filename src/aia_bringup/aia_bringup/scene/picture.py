@@ -30,7 +30,7 @@ class Picture:
     def draw(self, team: Team) -> list[Marker]:
         belief, faults = team.belief, team.faults()
         if belief is not self._belief:
-            self._belief, self._estimates = belief, self._landmarks.draw(belief)
+            self._belief, self._estimates = belief, self._landmarks.draw(belief, self._robots.covered(team))
         troubles = [("mission", "not heard, so this picture may be old")] * team.mission_silent
         troubles += [(self._names[robot], cause) for robot, cause in faults.items()]
         troubles += [

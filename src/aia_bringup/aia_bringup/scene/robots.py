@@ -9,7 +9,7 @@ from aia_bringup.scene.layout import Layout, shrink
 from aia_bringup.scene.team import Team
 from aia_core.compiled import Floats
 from aia_core.problem import Problem
-from aia_ros.drawing import circle
+from aia_ros.drawing import at_height, circle
 from aia_sim import firefly
 
 _MOST_LABELS = 300
@@ -19,7 +19,7 @@ class Robots:
     def __init__(self, problem: Problem, layout: Layout, symbol_size: float, flying: bool) -> None:
         count, pixel = len(problem.names), layout.pixel * symbol_size
         unit = pixel * shrink(count, 40)
-        self._problem, self._canvas, self._pixel = problem, layout.canvas, pixel
+        self._problem, self._layout, self._pixel = problem, layout, pixel
         # Never smaller than life, and never too small to find.
         self._radius = max(11 * pixel * shrink(count, 16), firefly.SPAN_RADIUS if flying else problem.radius)
         self.enlargement = self._radius / firefly.SPAN_RADIUS if flying else 1.0
@@ -29,8 +29,14 @@ class Robots:
         self._labels = Labels(layout, "robot names", min(count, _MOST_LABELS), 15 * unit)
         self._trail_width = 2 * pixel * shrink(count, 10)
 
+    def covered(self, team: Team) -> Floats:
+        """The boxes of ground that each body and its nose hide."""
+        noses = team.positions + (self.symbol[..., 0].max() - 0.5) * self._radius * team.attitudes[..., 0]
+        bodies, noses = self._layout.at_level(np.array([team.positions, noses]), 0)
+        return np.vstack([boxes(bodies, 0.95 * self._radius), boxes(noses, 0.45 * self._radius)])
+
     def draw(self, team: Team, faults: dict[int, str], avoid: Floats) -> list[Marker]:
-        problem, canvas, pixel, positions = self._problem, self._canvas, self._pixel, team.positions
+        problem, canvas, pixel, positions = self._problem, self._layout.canvas, self._pixel, team.positions
         everyone = range(len(positions))
         colours = [palette.TROUBLE if robot in faults else palette.ROLES[team.role(robot)] for robot in everyone]
         # Clear of its own trail and, with a fault, of the robots around it.
@@ -38,6 +44,7 @@ class Robots:
         bodies = above[:, None] + self._radius * self.symbol.reshape(-1, 3) @ team.attitudes.transpose(0, 2, 1)
         ring = max(2 * self._radius, 18 * pixel)
         rings = above[list(faults), None, None] + ring * symbols.RING
+        plumb_lines = np.stack([positions, at_height(positions, 0)], axis=1)
         reach = problem.along_ground(problem.edge(team.belief).reach)
         discs = positions[:, None, :2] + reach * self._ring
         trails = (np.vstack([*trail, positions[robot, :2]]) for robot, trail in enumerate(team.trails))
@@ -49,8 +56,9 @@ class Robots:
             canvas.spheres("robots", positions, self._hub, colours),
             canvas.triangles("robot bodies", bodies, [colour for colour in colours for _ in self.symbol]),
             canvas.triangles("faults", rings, [palette.TROUBLE] * (len(faults) * len(symbols.RING))),
+            canvas.edges("plumb lines", plumb_lines[positions[:, 2] > 0], pixel, palette.MUTED.faded(0.6)),
             canvas.paths("sensor discs", discs, pixel, palette.REACH),
             canvas.paths("planned paths", team.plans(), 1.3 * pixel, palette.PLAN, problem.altitude),
             canvas.paths("flown paths", trails, self._trail_width, palette.TRAIL, problem.altitude),
-            *self._labels.draw(labels, np.vstack([avoid, boxes(positions, 0.99 * self._radius)])),
+            *self._labels.draw(labels, np.vstack([avoid, self.covered(team)])),
         ]
