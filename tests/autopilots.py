@@ -19,6 +19,7 @@ NAMES = ("robot_0", "robot_1", "robot_2")
 STARTS = np.array([[3.0, 3, 0], [3, 12, 0], [3, 21, 0]])
 ORIGINS = np.array([[3.0, 3, 0], [-40, 25, 2], [10, 0, -1]])
 TAGS = {"a": [15.5, 4.4], "b": [14.3, 12.6], "c": [15.2, 19.1]}
+CUSTOM_MODES = {"OFFBOARD": (6, 0), "AUTO.TAKEOFF": (4, 2), "AUTO.LOITER": (4, 3), "GUIDED": (4, 0), "LOITER": (5, 0)}
 
 
 def write_field(folder):
@@ -88,30 +89,34 @@ class Pilot:
             f"/{self._name}/{mavros.COMMAND}", mavros.CommandLong, command=number, **fields
         ).success
 
-    def _insist(self, condition, number, **parameters):
+    def ask_for_mode(self, mode):
+        main, sub = CUSTOM_MODES[mode]
+        self.command(mavros.SET_MODE, param1=1, param2=main, param3=sub)
+
+    def _insist(self, field, value, ask):
         states, deadline = self.log.states, time.monotonic() + 180
-        while not (states and condition(states[-1])):
-            assert time.monotonic() < deadline, f"{self._name} refuses command {number}"
-            self.command(number, **parameters)
+        while not (states and getattr(states[-1], field) == value):
+            assert time.monotonic() < deadline, f"{self._name} refuses {field} = {value}"
+            ask()
             self._mission.idle(0.5)
 
-    def _choose(self, mode, main, sub=0):
-        self._insist(lambda state: state.mode == mode, mavros.SET_MODE, param1=1, param2=main, param3=sub)
+    def _choose(self, mode):
+        self._insist("mode", mode, lambda: self.ask_for_mode(mode))
 
     def arm(self):
-        self._insist(lambda state: state.armed, mavros.ARM_OR_DISARM, param1=1)
+        self._insist("armed", True, lambda: self.command(mavros.ARM_OR_DISARM, param1=1))
 
     def hand_over(self):
-        self._choose(*(("OFFBOARD", 6) if self._is_px4 else ("GUIDED", 4)))
+        self._choose("OFFBOARD" if self._is_px4 else "GUIDED")
 
     def take_over(self):
-        self._choose(*(("AUTO.LOITER", 4, 3) if self._is_px4 else ("LOITER", 5)))
+        self._choose("AUTO.LOITER" if self._is_px4 else "LOITER")
 
     def take_off(self):
         """To a hover at 2.5 m, by the autopilot's own means."""
         odometry = self.log.odometry
         if self._is_px4:
-            self._choose("AUTO.TAKEOFF", 4, 2)
+            self._choose("AUTO.TAKEOFF")
             ground = places(odometry[-1:])[0, 2]
             self.arm()
         else:

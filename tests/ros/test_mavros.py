@@ -76,7 +76,7 @@ def test_both_autopilots_land_and_disarm(flight):
 def test_the_mission_completes_within_the_margin_and_never_holds(flight):
     assert flight.status == 0 and faults_in(flight.statuses) == set()
     figures = json.loads((flight.mission.out / "flight.json").read_text())
-    assert 0.05 < figures["tracking_max"] < aia_core.load(flight.mission.out).flight.tracking_margin == 1
+    assert 0.05 < figures["tracking_max"] < 1 < aia_core.load(flight.mission.out).flight.tracking_margin
     assert figures["least_separation"] >= 3 and "contact" not in flight.mission.log.read_text()
 
 

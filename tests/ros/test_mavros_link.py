@@ -114,6 +114,28 @@ def test_the_link_streams_what_mavros_needs_and_refuses_bad_commands(tmp_path):
         assert convert.yaw_of(point.transforms[0].rotation) == pytest.approx(1.0)
 
 
+def test_a_link_that_starts_on_an_armed_pad_never_sends_a_hover_whatever_it_hears_first(tmp_path):
+    with field(tmp_path) as mission:
+        setpoints = mission.collect(mavros.SETPOINTS.of("robot_0"))
+        odometry, state, extended = (
+            publisher(mission, topic.of("robot_0")) for topic in (mavros.ODOMETRY, mavros.STATE, mavros.EXTENDED_STATE)
+        )
+
+        def report():
+            message = Odometry(header=convert.header(time.time_ns()))
+            message.pose.pose.position.z = 0.9  # a barometer's error
+            odometry.publish(message)
+
+        mission.start("mavros_link-robot_0")
+        state.publish(mavros.State(connected=True, armed=True, mode="OFFBOARD"))
+        mission.until(lambda: odometry.get_subscription_count() and extended.get_subscription_count())
+        mission.node.create_timer(0.04, report)
+        mission.idle(1)
+        extended.publish(mavros.ExtendedState(landed_state=mavros.ON_GROUND))
+        mission.until(lambda: len(setpoints) > 10)
+    assert all(message.points[0].velocities[0].linear.z < -0.3 for message in setpoints)
+
+
 def test_stale_inputs_and_a_pilot_stop_the_drone_and_it_resumes_from_there(tmp_path):
     with field(tmp_path) as mission:
         bench = Bench(mission)

@@ -15,8 +15,8 @@ from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
 from aia_bringup.readiness import Readiness
-from aia_core.flight.geofence import tight_start
 from aia_core.flight.guidance import climb_time
+from aia_core.flight.starts import tight_start
 from aia_core.messages import Status
 from aia_core.output.folder import claim_folder
 from aia_core.output.logbook import Logbook, Progress

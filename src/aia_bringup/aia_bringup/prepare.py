@@ -19,6 +19,7 @@ from aia_core.errors import InputError
 from aia_core.files.yamlfile import read_yaml
 from aia_core.flight.guidance import check_flyable
 from aia_core.flight.margins import for_autopilots
+from aia_core.flight.starts import with_planning_radius
 from aia_core.output.folder import claim_folder
 from aia_core.problem import Problem, without_truth
 from aia_core.scenario.parse import parse_overrides
@@ -73,6 +74,7 @@ def prepare(options: Options) -> Mission:
             scenario = for_autopilots(scenario)
         if options.flying:
             check_flyable(scenario)
+            scenario = with_planning_radius(scenario)
         problem = Problem(scenario)
         (scratch / "briefing").mkdir()
         if options.part == "robot" and options.robot not in problem.names:

@@ -33,6 +33,7 @@ _DELAY = 0.005
 _SETTLING = 0.5  # s at rest before the link asks for a new command, and between its requests
 _STILL, _PARKED = 0.5, 0.15  # m/s
 _HEIGHT_DRIFT = 2.0  # m by which an autopilot's height may have drifted on the pad
+_STATE_WAIT = 3.0  # s for which the link waits to hear whether the drone has landed
 _STATUS_PERIOD = 0.25  # s
 _REJECTION_SHOWN = 3.0  # s
 _STAGES = {
@@ -79,6 +80,7 @@ class MavrosLink(AiaNode):
         self._misplaced = self._rejection = ""
         self._reported = VehicleStatus()
         self._measured_at = self._assigned_at = self._quiet_since = -math.inf  # on the ROS clock
+        self._first_measured_at = math.inf
         self._reported_at = self._rejected_at = -math.inf
         self._station_heard_at = -math.inf  # on the steady clock
 
@@ -128,6 +130,10 @@ class MavrosLink(AiaNode):
         local = convert.table(convert.xyz(pose.position), 3, "the position")[0]
         velocity = convert.table(convert.xyz(odometry.twist.twist.linear), 3, "the velocity")
         convert.rotation_of(pose.orientation)
+        self._first_measured_at = min(self._first_measured_at, stamp)
+        # Its height alone may put a drone on the pad in the air, and a hover's setpoint would then lift it.
+        if self._autopilot.landed is None and stamp < self._first_measured_at + _STATE_WAIT:
+            return
         self._measured_at, self._speed = stamp, float(np.linalg.norm(velocity))
         if not self._mission:
             self._level(local[2])
@@ -153,7 +159,7 @@ class MavrosLink(AiaNode):
         started, aloft = nanoseconds(self._status.started), self._sequencer.phase == Phase.AIR
         away = float(np.hypot(*(position[:2] - self.problem.starts[self.robot, :2])))
         restarted_in_flight = started and not self._saw_waiting and aloft
-        if away > self._start_tolerance and not restarted_in_flight:
+        if away > self._start_tolerance + self._max_error * aloft and not restarted_in_flight:
             fault = f"{away:.1f} m from its start: check its place and its origin"
         elif self._autopilot.landed and abs(position[2]) > _HEIGHT_DRIFT:
             fault = f"on the ground at a height of {position[2]:.1f} m: check its origin"
@@ -210,8 +216,8 @@ class MavrosLink(AiaNode):
 
     def _reason_to_hold(self, now: float) -> str:
         stale = self._stale(now)
-        if stale == [mavros.ODOMETRY.name] and self._position is None and self._autopilot.connected:
-            return f"nothing on {stale[0]}: it has no position fix, or its stream rates are not set"
+        if self._first_measured_at == math.inf and self._autopilot.connected:
+            return f"nothing on {mavros.ODOMETRY.name}: it has no position fix, or its stream rates are not set"
         cause = self._client.setup_fault or self._reason_to_withdraw()
         return cause or (f"nothing fresh on {stale[0]}" if stale else "")
 

@@ -1,7 +1,6 @@
 """Where a drone may be sent."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from aia_core.compiled import Floats
 from aia_core.flight.margins import allowance, reserved
@@ -10,16 +9,6 @@ from aia_core.world.space import Space
 
 # Of the room kept for the body and its tracking error. Not all, since a plan starts from where the drone really is.
 _CLEARANCE = 2 / 3
-
-
-def tight_start(scenario: Scenario) -> str:
-    """A start with less room than the tracking margin needs, or nothing. robots.radius alone does not rule one out."""
-    starts, room = np.array([start[:2] for start in scenario.robots.starts or ()]), reserved(scenario)
-    if pairs := cKDTree(starts).query_pairs(2 * room - 1e-6):
-        first, second = min(pairs)
-        return f"robot_{first} and robot_{second} start under {2 * room:.2f} m apart"
-    blocked = np.flatnonzero(~Space(scenario.world, room - 1e-6, scenario.robots.stride).is_free(starts))
-    return f"robot_{blocked[0]} starts under {room:.2f} m from an obstacle" if len(blocked) else ""
 
 
 class Geofence:

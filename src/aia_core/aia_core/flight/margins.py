@@ -6,8 +6,10 @@ BODY_RADIUS = 0.315  # m, a Firefly's
 # robots.radius holds the body and this much tracking error, which suits the simulators' controllers.
 _BUILT_IN_MARGIN = 0.435
 LEAST_RADIUS = BODY_RADIUS + _BUILT_IN_MARGIN
-# ArduCopter limits its own acceleration to 2.5 m/s^2, and falls metres behind a trajectory that asks for more.
-_AUTOPILOT_DEFAULTS = {"tracking_margin": 1.0, "max_acceleration": 2.0}
+_ROUNDING = 0.75  # m of allowance that a wider margin leaves at least, so that waypoints are passed at speed
+# PX4 strays a metre even in a hover. ArduCopter limits its own acceleration to 2.5 m/s^2, and falls metres behind a
+# trajectory that asks for more.
+_AUTOPILOT_DEFAULTS = {"tracking_margin": 2.0, "max_acceleration": 2.0}
 
 
 def tracking_margin(scenario: Scenario) -> float:
@@ -15,8 +17,10 @@ def tracking_margin(scenario: Scenario) -> float:
 
 
 def planning_radius(scenario: Scenario) -> float:
-    """The radius that fences and clearances use. A margin beyond the built-in one widens it."""
-    return scenario.robots.radius + max(tracking_margin(scenario) - _BUILT_IN_MARGIN, 0.0)
+    """The radius that fences and clearances use: robots.radius, widened if it cannot hold the margin."""
+    excess = tracking_margin(scenario) - _BUILT_IN_MARGIN
+    needed = reserved(scenario) + min(excess, _ROUNDING) if excess > 0 else 0.0
+    return max(scenario.robots.radius, round(needed, 6))
 
 
 def reserved(scenario: Scenario) -> float:
