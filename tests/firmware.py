@@ -38,10 +38,12 @@ MAVROS_PORT, TRUTH_PORT = 14540, 19410  # PX4's own, for its first instance
 
 
 def write_site(folder, seed):
+    """SIH's GPS has 0.2 m of noise, and the guide asks for that figure."""
+    robots = {"model": "holonomic", "speed": 2, "step_time": 2, "radius": 1.5, "altitude": 3, "position_sigma": 0.2}
     settings = {
         "seed": seed,
         "world": {"bounds": [0, 0, 40, 40], "obstacles": [[[15, 16], [23, 16], [23, 22], [15, 22]]]},
-        "robots": {"model": "holonomic", "speed": 2, "step_time": 2, "radius": 1.5, "altitude": 3, "starts": STARTS},
+        "robots": robots | {"starts": STARTS},
         "sensor": {"range": 10, "noise_slope": 0.05},
         "landmarks": {"accuracy": 1, "count": 4, "region": [6, 8, 36, 36], "sigma": 2},
     }

@@ -37,9 +37,9 @@ def test_ros2_launch_completes_and_ends_by_itself(shell, out, robots, per_proces
     assert_equals_aia_run(out)
 
 
-def test_a_mission_that_leaves_landmarks_ends_with_status_3(shell, out):
+def test_a_mission_that_leaves_landmarks_is_no_failure_of_the_launch(shell, out):
     launch = shell.launch(set=f"{SMALL} max_steps=3", out=out)
-    assert launch.finish() == 3 and complaints(launch) == []
+    assert launch.finish() == 0 and complaints(launch) == [] and not aia_core.read_result(out).complete
 
 
 @pytest.mark.parametrize("when", ["verbosity", "process started", "step 10"])

@@ -18,7 +18,7 @@ from aia_bringup.graph import Process
 from aia_bringup.launch_exit import end_launch
 from aia_bringup.outcome import GRACE, Outcome
 from aia_bringup.prepare import Mission, executable_path
-from aia_ros.entry import INTERRUPTED, on_stop_signals, stop_signals
+from aia_ros.entry import on_stop_signals, stop_signals
 from launch import LaunchContext
 
 
@@ -92,9 +92,9 @@ class LaunchSupervisor:
         self._left -= 1
         if self._left:
             return []
-        status = self._outcome.status or 0
-        # To ROS users, Ctrl-C is the ordinary way to end a launch.
-        return end_launch(0 if status == INTERRUPTED else status, self._outcome.cause)
+        # Only a failure is an error: to ROS users, Ctrl-C or /mission/stop is an ordinary way to end a launch.
+        cause = self._outcome.cause
+        return end_launch((self._outcome.status or 0) if cause else 0, cause)
 
     def _interrupt(self) -> None:
         self._outcome.interrupt()
