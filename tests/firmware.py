@@ -64,7 +64,8 @@ def px4(robot, folder):
 
 
 def arducopter(robot, folder):
-    settings = {"SYSID_THISMAV": robot + 1, "SR0_POSITION": 20, "SR0_EXTRA1": 20, "DISARM_DELAY": 0, "GUID_TIMEOUT": 0.5}
+    settings = {"SYSID_THISMAV": robot + 1, "SR0_POSITION": 20, "SR0_EXTRA1": 20}
+    settings |= {"DISARM_DELAY": 0, "GUID_TIMEOUT": 0.5}
     (folder / "guide.parm").write_text("".join(f"{key} {value}\n" for key, value in settings.items()))
     command = ["arducopter", "--model", "+", "--speedup", "1", "--wipe", "--instance", str(robot)]
     command += ["--home", ",".join(map(str, (*home(robot), 0)))]
