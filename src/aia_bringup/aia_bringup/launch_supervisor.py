@@ -1,5 +1,6 @@
 """Runs the graph's processes as actions of `ros2 launch`."""
 
+import logging
 import shutil
 import signal
 from functools import partial
@@ -9,7 +10,7 @@ from launch.actions import ExecuteProcess, OpaqueFunction
 from launch.event_handlers import OnProcessStart, OnShutdown
 from launch.events import matches_action
 from launch.events.process import SignalProcess
-from launch.logging import get_logger
+from launch.logging import get_logger, launch_config
 from launch.utilities import AsyncSafeSignalManager
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -40,9 +41,16 @@ class LaunchSupervisor:
 
     def start_all(self) -> list[Any]:
         self._take_over_signals()
+        launch_config.get_screen_handler().addFilter(self._is_news)
         # For a launch file that includes ours, and ends it.
         self._context.register_event_handler(OnShutdown(on_shutdown=lambda *_: self._interrupt()))
         return [self._action(process) for process in self._mission.processes]
+
+    def _is_news(self, record: logging.LogRecord) -> bool:
+        """Launch calls every status but 0 an error. For our processes, the outcome says which are."""
+        if not str(record.msg).startswith("process has died"):
+            return True
+        return all(process.label != record.name.rpartition("-")[0] for process in self._mission.processes)
 
     def _take_over_signals(self) -> None:
         """Launch's own answer to SIGTERM leaves every process running, and it has no public way to change that."""
@@ -78,8 +86,6 @@ class LaunchSupervisor:
         return action
 
     def _on_start(self, process: Process, event: Any) -> None:
-        # Launch calls every status but 0 an error. The outcome says which are.
-        get_logger(event.process_name).addFilter(lambda record: not str(record.msg).startswith("process has died"))
         self._running[event.action] = process
         self._outcome.note_start(process)
         self._stop_unwanted()

@@ -51,6 +51,7 @@ class MavrosVehiclesNode(AiaNode):
         self._has_streams = self.setting("stream_rates", True, "If false, ArduPilot sends no odometry, as when new.")
         self._autopilots = [SimulatedAutopilot(kind == "px4", delay, error * (-1) ** k) for k, kind in enumerate(kinds)]
         self._unready = set(range(len(names))) if has_pilots else set()
+        self._on_pad = set(self._unready)
         self._origins, self._random = origins(self.problem), np.random.default_rng(self.problem.seed)
         self._fleet = Fleet(self.problem, self.now() / SECOND, self.problem.seed)
         self._pending: dict[int, tuple[float, Floats]] = {}
@@ -123,10 +124,18 @@ class MavrosVehiclesNode(AiaNode):
                 fleet.cut_thrust(robot)
             else:
                 fleet.follow(robot, _coasting(now, target))
-            if robot in self._unready and autopilot.set_mode(autopilot.obeying_mode) and autopilot.arm(True):
-                self._unready.remove(robot)
+            self._act_as_pilot(robot, autopilot)
             if autopilot.is_px4 or self._has_streams:
                 self._send_odometry(robot, stamp)
+
+    def _act_as_pilot(self, robot: int, autopilot: SimulatedAutopilot) -> None:
+        """The mode is chosen again if it drops out on the pad, as PX4's does when a busy start-up stalls the stream."""
+        if not autopilot.landed:
+            self._on_pad.discard(robot)
+        if robot in self._on_pad and autopilot.mode != autopilot.obeying_mode:
+            autopilot.set_mode(autopilot.obeying_mode)
+        if robot in self._unready and autopilot.mode == autopilot.obeying_mode and autopilot.arm(True):
+            self._unready.remove(robot)
 
     def _send_odometry(self, robot: int, stamp: int) -> None:
         odometry = Odometry(header=convert.header(stamp), child_frame_id="base_link")  # MAVROS too says "map"
