@@ -23,6 +23,7 @@ from aia_ros import topics  # noqa: E402
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 SMALL = "robots.count=2 landmarks.count=4 landmarks.region=[1,1,5,5]"
+SEARCH = "world.bounds=[0,0,260,240] landmarks.area= robots.starts=[[10,10],[25,10]] faults.unlisted=6"
 
 
 class Graph:

@@ -67,3 +67,14 @@ def assert_lawful(record):
             assert gaps.min() > max(robots.radius - 1e-5, 0)
         a, b = np.triu_indices(poses.shape[1], 1)
         assert np.abs(track[..., a] - track[..., b]).min(initial=np.inf) >= 2 * robots.radius - 1e-5
+
+
+def field(side=300, tags=8, **overrides):
+    """An open square, with unlisted tags and no batteries."""
+    plain = {"world": {"bounds": [0, 0, side, side]}, "landmarks__area": None, "robots__endurance": None}
+    return scenario("search", **plain | {"faults__unlisted": tags} | overrides)
+
+
+def listed(count):
+    """Overrides for so many landmarks that are listed, but may be anywhere."""
+    return {"landmarks__items": [{}] * count, "landmarks__discover": False, "faults__unlisted": 0}

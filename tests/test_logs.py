@@ -67,6 +67,15 @@ def estimate(aia, *arguments):
     return result, text
 
 
+@pytest.mark.parametrize("landmarks", ["discover: true", 'items: [{id: a}, {id: "007"}]'])
+def test_a_log_needs_no_priors_and_no_list(aia, landmarks):
+    Path("log.yaml").write_text(
+        f"sensor: {{noise_floor: 0.1, noise_slope: 0}}\nlandmarks: {{accuracy: 0.3, {landmarks}}}"
+    )
+    assert [entry["id"] for entry in estimate(aia)[0]["landmarks"]] == ["a", "007"]
+    assert aia("estimate", "out", *FILES, "--out", "again")[0] == 0
+
+
 def test_a_log_gives_the_files_of_a_run(aia):
     status, text = aia("estimate", "log.yaml", *FILES, "--out", "out")
     assert status == 0 and "all were clean" in text and "2 of 2" in text

@@ -17,11 +17,13 @@ from selenium.webdriver.support.wait import WebDriverWait
 from aia_core.ellipses import CHI2_95
 from aia_core.estimation.reasons import AMBIGUOUS
 from aia_core.messages import Findings, Role, Status
+from aia_core.mission import simulate
 from aia_core.output.animation import write_animation
 from aia_core.output.record import Frame, Readings, Record
 from aia_core.output.report import write_report
 from aia_core.output.scene import COLOURS, STATUS_STYLES, ellipses
 from aia_core.scenario.schema import Scenario
+from support import field
 
 HOSTILE = ("</script><script>window.hit=1</script>", "<!--<script>", "\"'&amp; <img src=x>", "{{data}} $\\x$", "点é🛰")
 WALL, FLOOR = (list(ImageColor.getrgb(COLOURS[name])) for name in ("wall", "floor"))
@@ -326,3 +328,21 @@ def test_a_heavy_animation_drops_pictures_to_fit(tmp_path, monkeypatch):
     monkeypatch.setattr("aia_core.output.animation._MOST_BYTES", limit)
     write_animation(record, path)
     assert path.stat().st_size <= limit
+
+
+def test_a_search_shows_the_ground_that_is_left_and_only_the_tags_heard_so_far(show, tmp_path):
+    tags = [{"id": "<b>near</b>", "truth": [80, 80]}, {"id": "far", "truth": [495, 495]}]
+    record = simulate(field(500, tags, max_steps=20))
+    page, tint = show(record), list(ImageColor.getrgb(COLOURS["unsearched"]))
+    assert texts(page, "#verdict") == ["Ended with ground left to search"] and "never heard" in find(page, "aside").text
+    assert texts(page, "#landmarks tbody button") == ["<b>near</b>"]
+    assert colour_at(page, 400, 400) == tint and colour_at(page, 75, 40) != tint
+    page.execute_script("player.seek(0)")
+    assert colour_at(page, 100, 60) == tint and page.execute_script("return Number.isNaN(run.mean[0])")
+    write_animation(record, tmp_path / "search.gif")
+    with Image.open(tmp_path / "search.gif") as gif:
+        assert (np.asarray(gif.convert("RGB")) == tint).all(2).mean() > 0.3
+
+
+def test_a_search_that_finds_nothing_still_has_a_report(show):
+    assert texts(show(simulate(field(100, 0))), "#verdict") == ["No landmark heard"]

@@ -68,7 +68,7 @@ def test_spelling_makes_no_difference(tmp_path, text):
         ("landmarks.items.0.covariance=[[1e8,0],[0,1e-11]]", "thinner than"),
         ("landmarks.items=[{id: a, mean: [1,1]}, {id: a, mean: [2,2]}]", "'a' is used 2 times"),
         ("landmarks.file=~nobody_at_all/a.csv", "cannot be read"),
-        ("world.bounds=", "give bounds or a map"),
+        ("world.bounds=", "give bounds, an area or a map"),
         ("world.bounds=[0,0,0,4]", "each maximum above its minimum"),
         ("world.bounds=[0,0,1e-300,4]", "less than a millimetre"),
         ("world.obstacles=[[[1,1],[2,2],[3,3]]]", "lie on one line"),

@@ -9,6 +9,7 @@
   <exec_depend>aia_core</exec_depend>
   <exec_depend>aia_msgs</exec_depend>
   <exec_depend>aia_ros</exec_depend>
+  <exec_depend>nav_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
 
   <export>

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 import yaml
 
-from ros_support import graph, launch_command, private_domain, processes_marked, rows
+from ros_support import SEARCH, graph, launch_command, private_domain, processes_marked, rows
 from support import scenario
 
 # isort: split
@@ -49,6 +49,19 @@ def test_five_drones_take_off_fly_the_mission_and_land_in_mujoco(tmp_path):
     assert seen and all(plan.start[0] == pytest.approx(x, abs=1e-5) for plan, x in seen)
     assert any(after.start[0] != before.waypoints[0] for before, after in zip(plans, plans[1:], strict=False))
     assert len(rows(mission.out / "poses.csv")) == 5 * (aia_core.read_result(mission.out).steps + 1)
+
+
+def test_drones_search_for_unlisted_tags_in_mujoco_and_land_at_their_starts(tmp_path):
+    pytest.importorskip("mujoco", reason="MuJoCo is not installed")
+    with graph(tmp_path, scenario="search", vehicle="mujoco", set=SEARCH, robots_per_process=2) as mission:
+        odometry, maps = mission.collect(topics.ODOMETRY.of("robot_1")), mission.collect(topics.COVERAGE)
+        mission.supervisor.start_all()
+        assert mission.finish(240) == 0
+    assert_flown_well(mission.out)
+    assert len(aia_core.read_result(mission.out).landmarks) == 6
+    assert convert.xyz(odometry[-1].pose.pose.position) == pytest.approx([25, 10, 0], abs=3)
+    unheard = [sum(grid.data) / len(grid.data) for grid in maps]
+    assert unheard[0] > 80 and unheard[-1] < 1
 
 
 def test_the_link_gives_body_twists_and_stops_without_odometry(tmp_path):

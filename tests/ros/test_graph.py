@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from ros_support import SMALL, assert_equals_aia_run, graph, processes_marked, rows
+from ros_support import SEARCH, SMALL, assert_equals_aia_run, graph, processes_marked, rows
 
 # isort: split
 from aia_msgs.msg import MissionStatus
@@ -37,8 +37,17 @@ MOBILE = "landmarks.items=[{mean:[3,3],motion:{input:[0.02,0],noise:0.005}},{mea
         {"scenario": "door", "set": "robots.count=4 landmarks.count=5", "robots_per_process": 2},
         {"set": f"robots.count=3 comms.period=4 {MOBILE} faults.dropout=0.1 faults.robot_loss=[{{robot: 1, step: 6}}]"},
         {"scenario": "drones_small", "set": f"{UNEVEN} faults.reach=0.8 faults.offset=0.4 robots.position_sigma=0.2"},
+        {"scenario": "search", "set": f"{SEARCH} robots.endurance=170 robots.swap_time=10"},
+        {"scenario": "search", "set": f"{SEARCH} robots.endurance= comms.period=3 landmarks.items=[{{id: listed}}]"},
     ],
-    ids=["four processes", "bodies, grouped", "rare exchanges, mobile, faults", "hills, drift, miscalibration"],
+    ids=[
+        "four processes",
+        "bodies, grouped",
+        "rare exchanges, mobile, faults",
+        "hills, drift, miscalibration",
+        "a search with batteries",
+        "a search with rare exchanges",
+    ],
 )
 def test_paths_equal_aia_runs(tmp_path, arguments):
     with graph(tmp_path, **arguments) as mission:

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from ros_support import assert_equals_aia_run, graph, processes_marked, rows
+from ros_support import SEARCH, assert_equals_aia_run, graph, processes_marked, rows
 
 # isort: split
 from aia_msgs.msg import MissionStatus
@@ -58,6 +59,19 @@ def test_drones_fly_on_when_the_mission_node_is_killed_in_the_take_off_and_in_th
         assert mission.finish() == 0
     assert mission.log.read_text().count("resumed at step") == 2
     assert 0 < json.loads((mission.out / "flight.json").read_text())["tracking_max"] < 0.435
+
+
+def test_a_search_keeps_its_tags_its_coverage_and_its_batteries_through_restarts(tmp_path):
+    settings = f"{SEARCH} robots.endurance=170 robots.swap_time=10"
+    with graph(tmp_path, scenario="search", set=settings, real_time_factor=40) as mission:
+        statuses = mission.collect(topics.STATUS)
+        mission.supervisor.start_all()
+        for step, victim in ((15, "estimator"), (25, "voronoi"), (35, "mission")):
+            mission.until(lambda: mission.supervisor.poll() is None and statuses and statuses[-1].step >= step)  # noqa: B023
+            os.kill(mission.pid(victim), signal.SIGKILL)
+        assert mission.finish() == 0
+    assert len(aia_core.read_result(mission.out).landmarks) == 6
+    assert float(re.search(r"the longest trip took (\d+) of 170 s\n", mission.log.read_text())[1]) <= 170
 
 
 def test_after_everything_is_killed_one_command_rebuilds_the_folder(tmp_path):

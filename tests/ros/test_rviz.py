@@ -26,10 +26,12 @@ from aia_bringup.scene.labels import short_names
 from aia_bringup.scene.picture import Picture
 from aia_bringup.scene.team import Team
 from aia_bringup.view import ORIGIN_FRAME, write_rviz_config
-from aia_core.messages import Role, Status
+from aia_core.estimation.estimator import Estimator
+from aia_core.messages import UNLISTED, Role, Scans, Status
 from aia_core.problem import Problem
 from aia_core.scenario.store import load_scenario
 from aia_ros import convert, drawing, topics
+from aia_ros.coverage import grid_from, grid_message
 from aia_sim import firefly
 
 UTM = np.array([465000.0, 5247000.0])
@@ -93,6 +95,26 @@ def test_progress_and_faults_are_told_with_their_causes():
     rings = points(markers, "faults").reshape(6, -1, 3)[..., :2]
     assert np.allclose((rings.min(1) + rings.max(1)) / 2, problem.starts[[0, 1, 2, 3, 5, 6], :2])
     assert np.allclose(points(markers, "given up")[:, :2].mean(0), prior.mean[3])
+
+
+def test_a_search_shows_its_uncovered_ground_its_batteries_and_only_the_tags_that_were_heard():
+    problem, team, picture = scene("search", flying=True, landmarks__items=[{"id": "listed"}])
+
+    def unsearched(markers):
+        return shapely.union_all(shapely.polygons(points(markers, "unsearched").reshape(-1, 3, 3)[..., :2]))
+
+    markers, area = picture.draw(team), shapely.Polygon(problem.settings.landmarks.area)
+    assert unsearched(markers).symmetric_difference(area).area < 0.03 * area.area
+    assert not shown(markers, "landmarks") and "robot_0 (100 %)" in words(markers, "robot names")
+    estimator, robot = Estimator(problem), (np.array([0]), np.array([[100.0, 400, 0]]), np.array([20.0]))
+    for step in (0, 5):  # one scan may have been lost
+        estimator.fuse(Scans(step, *robot, np.array([0, 1]), np.array([UNLISTED]), np.array([[30.0, 0]]), ("new",)))
+    belief = estimator.belief()
+    team.add_belief(convert.belief_from(convert.belief_message(belief, problem, 1), problem))
+    picture.show_coverage(grid_from(grid_message(belief.missed, problem.raster, 1), problem.raster))
+    markers = picture.draw(team)
+    assert words(markers, "landmark ids") == "new" and "0 of 2 localised, 2 % covered" in words(markers, "progress")
+    assert shapely.contains_xy(unsearched(markers), [100, 100], [400, 200]).tolist() == [False, True]
 
 
 def test_an_old_plan_does_not_revive_a_lost_robot():

@@ -19,7 +19,7 @@ A, B, C = Problem(scenario("drones_small")).priors.ids[:3]
 class Drone:
     """Flies east at 2 m/s, with a scanner and a scripted radio."""
 
-    def __init__(self, mission):
+    def __init__(self, mission, scenario="drones_small"):
         self.mission, self.began, self.step = mission, time.time_ns(), -1
         self.has_odometry, self.height = True, 3.0
         self.scans = mission.collect(topics.SCAN.of("robot_1"))
@@ -28,7 +28,7 @@ class Drone:
             for topic in (topics.ODOMETRY.of("robot_1"), topics.RANGE.of("robot_1"), topics.STATUS)
         ]
         mission.node.create_timer(0.04, self._report)
-        mission.supervisor.start(Process("aia_flight", "scanner", {"scenario": "drones_small"}, ("robot_1",)))
+        mission.supervisor.start(Process("aia_flight", "scanner", {"scenario": scenario}, ("robot_1",)))
         mission.until(lambda: all(publisher.get_subscription_count() for publisher in self._publishers))
         mission.idle(1.5)
 
@@ -79,3 +79,12 @@ def test_a_scan_holds_only_good_fresh_readings_and_needs_a_radio_and_a_pose(tmp_
         mission.idle(0.3)
         assert len(drone.scans_of((0, A, 5.0))) == 1
     assert "Traceback" not in mission.log.read_text()
+
+
+def test_an_unlisted_id_is_passed_on_when_tags_are_to_be_discovered(tmp_path):
+    with graph(tmp_path, scenario="search", clock="wall") as mission:
+        drone = Drone(mission, "search")
+        drone.height = 20.0
+        mission.idle(0.6)
+        (scan,) = drone.scans_of((0, "stranger", 40.0), (0, "", 0.0))
+        assert (scan.landmark_ids, list(scan.ranges)) == (["stranger"], [40.0])

@@ -18,6 +18,7 @@ from aia_bringup.view import ORIGIN_FRAME
 from aia_core.errors import InputError
 from aia_core.world.occupancy import OccupancyMap
 from aia_ros import convert, topics
+from aia_ros.coverage import grid_from
 from aia_ros.node import AiaNode
 from aia_ros.topics import Topic
 
@@ -71,6 +72,8 @@ class MarkersNode(AiaNode):
         self.listen(topics.BELIEF, self._on_belief)
         self.listen_to_all(topics.PLAN, self._team.add_plan)
         self.listen_to_all(replace(topics.ODOMETRY, depth=1), self._on_odometry)
+        if self.problem.searches:
+            self.listen(topics.COVERAGE, self._on_coverage)
         if flying:
             self.listen_to_all(topics.VEHICLE_STATUS, self._team.add_vehicle_status)
         self.every(1 / max(rate, 0.01), self._redraw)
@@ -83,6 +86,9 @@ class MarkersNode(AiaNode):
 
     def _on_belief(self, message: msg.Belief) -> None:
         self._team.add_belief(convert.belief_from(message, self.problem))
+
+    def _on_coverage(self, message: OccupancyGrid) -> None:
+        self._picture.show_coverage(grid_from(message, self.problem.raster))
 
     def _on_odometry(self, robot: int, odometry: Odometry) -> None:
         self._team.add_odometry(robot, odometry)

@@ -125,7 +125,7 @@ class MissionNode(AiaNode):
             self._proceed()
 
     def _on_truth(self, message: msg.Truth) -> None:
-        points = convert.table(message.positions, 2, "positions", len(self.problem.priors.ids))
+        points = convert.table(message.positions, 2, "positions", self._log.truth_count)
         self._log.add_truth(message.step, points, message.lower_bound)
 
     def _on_roll_call(self, message: msg.RollCall) -> None:

@@ -87,7 +87,8 @@ def run(
 ) -> int:
     """Simulate a mission.
 
-    SCENARIO is a file, a run folder, or one of: benchmark, short_range, building, door, mobile, drones, drones_small.
+    SCENARIO is a file, a run folder, or one of: benchmark, short_range, building, door, mobile, search, drones,
+    drones_small.
     """
     from aia_core.compiled import announce_compilation
     from aia_core.messages import Belief, Status
@@ -106,9 +107,10 @@ def run(
                 task = bar.add_task("starting", total=len(loaded.landmarks.items or ()))
 
                 def watch(step: int, belief: Belief) -> bool:
-                    bar.update(
-                        task, description=f"step {step}", completed=int((belief.status == Status.LOCALISED).sum())
-                    )
+                    done = int((belief.status == Status.LOCALISED).sum())
+                    covered = belief.findings.search.get("covered")
+                    doing = f"step {step}" + ("" if covered is None else f", {int(100 * covered)} % covered")
+                    bar.update(task, description=doing, completed=done, total=len(belief.ids))
                     return not interrupt.is_set()
 
                 record = simulate(loaded, name, watcher=watch)
@@ -150,7 +152,7 @@ def estimate(
     from aia_core.compiled import announce_compilation
     from aia_core.logs.clean import clean
     from aia_core.logs.replay import replay
-    from aia_core.logs.setting import check_scenario, scenario_files
+    from aia_core.logs.setting import check_scenario, scenario_files, with_area, with_discovered
     from aia_core.logs.sheets import read_sheets
     from aia_core.logs.units import check_unit, in_metres, range_unit
     from aia_core.output.folder import claim_log_folder
@@ -166,9 +168,11 @@ def estimate(
         from aia_core.logs.bag import read_bag
 
         log = read_bag(bag)
+    loaded = with_discovered(loaded, log)
     cleaned = clean(
         in_metres(log, unit), [str(item.id) for item in loaded.landmarks.items or ()], loaded.robots.altitude
     )
+    loaded = with_area(loaded, cleaned)
     check_unit(cleaned, loaded, log.ranges.source, unit)
     name = Path(scenario).stem
     inputs = [*scenario_files(loaded, scenario, overrides), *(path for path in (poses, ranges, bag) if path)]

@@ -1,15 +1,17 @@
 """What the stages of a mission hand each other: scans, then a belief, then orders, then plans."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aia_core.compiled import Bools, Floats, Ints
 
 NO_POINTS = np.zeros((0, 2))
 NO_FENCES = np.zeros((0, 3))
+UNLISTED = -1  # in place of the number of a landmark that the scenario does not list
 _ALMOST_PI = 3.141592
 
 
@@ -27,6 +29,9 @@ class Role(IntEnum):
     HELP = 3
     YIELD = 4
     LOST = 5
+    SEARCH = 6
+    RETURN = 7
+    SWAP = 8
 
 
 def snap_poses(poses: Floats) -> Floats:
@@ -47,6 +52,7 @@ class Scans:
     first: Ints  # scan s owns readings first[s] : first[s + 1]
     landmarks: Ints
     values: Floats  # two numbers for each reading; the second is 0 if the sensor gives one
+    unlisted: tuple[str, ...] = ()  # the id for each reading whose landmark is UNLISTED
 
     @property
     def owners(self) -> Ints:
@@ -57,7 +63,18 @@ class Scans:
         one, span = slice(index, index + 1), slice(self.first[index], self.first[index + 1])
         first = np.array([0, span.stop - span.start])
         robot = self.robots[one], self.poses[one], self.heights[one]
-        return Scans(self.step, *robot, first, self.landmarks[span], self.values[span])
+        before, until = (int((self.landmarks[:end] == UNLISTED).sum()) for end in (span.start, span.stop))
+        return Scans(self.step, *robot, first, self.landmarks[span], self.values[span], self.unlisted[before:until])
+
+    def numbered(self, index_of: Mapping[str, int]) -> "Scans":
+        """With a number for each unlisted landmark. Readings of those that have none are dropped."""
+        if not self.unlisted:
+            return self
+        landmarks = self.landmarks.copy()
+        landmarks[landmarks == UNLISTED] = [index_of.get(name, UNLISTED) for name in self.unlisted]
+        known = landmarks != UNLISTED
+        first = np.r_[0, known.cumsum()][self.first]
+        return replace(self, first=first, landmarks=landmarks[known], values=self.values[known], unlisted=())
 
     def only(self, robots: Ints) -> "Scans":
         kept = np.flatnonzero(np.isin(self.robots, robots))
@@ -77,17 +94,20 @@ class Scans:
             np.cumsum([0, *(len(part.landmarks) for part in parts)]),
             np.concatenate([np.zeros(0, np.int64), *(part.landmarks for part in parts)]),
             np.concatenate([NO_POINTS, *(part.values for part in parts)]),
+            tuple(name for part in parts for name in part.unlisted),
         )
 
 
 @dataclass(frozen=True)
 class Findings:
-    """What is known beside the ellipses. All but the calibration have a row for each landmark."""
+    """What is known beside the ellipses. The first three have a row for each landmark."""
 
     heights: Floats  # mean and sigma; the sigma is infinite while nothing is known
     offsets: Floats  # mean and sigma of the constant in its readings, the shared part included
     reasons: Sequence[str]  # why it is not localised and what to do next, or that it moved; else empty
     calibration: Mapping[str, float]  # what has been learnt of the sensor, as in result.json
+    search: Mapping[str, float] = field(default_factory=dict)  # what has been covered, likewise; empty with no search
+    search_reason: str = ""  # why a landmark may have been missed, and what to do next
 
 
 @dataclass(frozen=True)
@@ -104,10 +124,24 @@ class Belief:
     poses: Floats  # each robot's, when last heard
     heard_at: Ints  # the step at which each robot was last heard; -1 if never
     findings: Findings
+    ids: tuple[str, ...]  # the listed landmarks', then those discovered, in the order first heard
+    unplaced: Bools  # unheard, with no prior worth making for: the search of the area stands in for it
+    batteries: Floats  # each robot's seconds of charge, and of a swap still to wait; no rows without batteries
+    searching: bool = False  # the area is not yet covered, and somebody may be missing
+    homing: bool = False  # a robot with a battery is away from its start
+    # The coverage map, on the problem's raster and in an occupancy grid's form. A robot is sent neither.
+    missed: NDArray[np.int8] | None = None  # per cent chance that a landmark there is unheard; -1 outside the area
+    priority: NDArray[np.int8] | None = (
+        None  # 100 + 20 log10 of what listening there may yet gain; 0 or less if nothing
+    )
+
+    @property
+    def has_work(self) -> bool:
+        return self.searching or bool((self.status == Status.OPEN).any())
 
     @property
     def finished(self) -> bool:
-        return not (self.status == Status.OPEN).any()
+        return not (self.has_work or self.homing)
 
 
 @dataclass
@@ -121,6 +155,7 @@ class Order:
     path: Floats = field(default_factory=lambda: NO_POINTS)  # a way through traffic; it comes before all else
     controls: tuple[int, ...] = ()  # chosen by a central planner
     fences: Floats = field(default_factory=lambda: NO_FENCES)  # stay where a x + b y <= c, for each row a, b, c
+    route: Floats = field(default_factory=lambda: NO_POINTS)  # viewpoints to pass in turn, once the targets are done
 
 
 @dataclass(frozen=True)

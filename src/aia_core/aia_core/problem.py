@@ -1,63 +1,34 @@
 """What the robots know before they start: the map, the priors and the sensor model. Never the truth."""
 
 import hashlib
-import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import shapely
 
-from aia_core.compiled import Bools, Floats
+from aia_core.compiled import Bools
+from aia_core.ellipses import determinants
+from aia_core.endurance import Endurance
 from aia_core.flight.margins import planning_radius
 from aia_core.messages import Belief, Findings, Status, snap_poses
-from aia_core.scenario.schema import FaultsSection, LandmarksSection, Motion, Scenario
+from aia_core.priors import Priors
+from aia_core.scenario.schema import FaultsSection, LandmarkItem, Scenario
 from aia_core.sensing.edge import Edge
 from aia_core.sensing.sensor import Sensor
+from aia_core.world.area import Raster, along_ground, cell_size, search_area
+from aia_core.world.detours import Detours
 from aia_core.world.geodesics import Geodesics
 from aia_core.world.space import Space
 
-
-def _first(given: float | None, otherwise: float) -> float:
-    return otherwise if given is None else given
-
-
-@dataclass(frozen=True)
-class Priors:
-    ids: tuple[str, ...]
-    mean: Floats
-    covariance: Floats
-    mobile: Bools
-    transition: Floats
-    input: Floats
-    noise: Floats
-    heights: Floats  # mean and sigma; an infinite sigma means unknown
-
-    @classmethod
-    def of(cls, landmarks: LandmarksSection, real_sensors: bool = False) -> "Priors":
-        items, still = landmarks.items or [], Motion()
-        sigma = _first(landmarks.height_sigma, math.inf if real_sensors else 0.0)
-        motions = [item.motion or still for item in items]
-        return cls(
-            tuple(str(item.id) for item in items),
-            np.array([item.mean for item in items]),
-            np.array([item.covariance or np.eye(2) * (item.sigma or 0) ** 2 for item in items]),
-            np.array([motion != still for motion in motions]),
-            np.array([motion.transition for motion in motions]),
-            np.array([motion.input for motion in motions]),
-            np.array([motion.noise for motion in motions]),
-            np.array([(_first(item.height, landmarks.height), _first(item.height_sigma, sigma)) for item in items]),
-        )
-
-    def advance(self, points: Floats) -> Floats:
-        """One point for each landmark, a step later and without noise."""
-        return np.asarray(np.einsum("mij,mj->mi", self.transition, points) + self.input)
+WIDE_SIGMAS = 4.0  # out to which a wide prior is searched
+_WIDE = 1.5  # sigma over reach, past which lanes find a landmark sooner than making for its likeliest places
 
 
 def without_truth(scenario: Scenario) -> Scenario:
     """The robots' briefing. Its seed comes from the briefing itself, since the truth is drawn from the scenario's."""
     items = [item.model_copy(update={"truth": None, "true_height": None}) for item in scenario.landmarks.items or ()]
     landmarks = scenario.landmarks.model_copy(update={"items": items})
-    layout = [*(scenario.robots.starts or ()), *(item.mean for item in items)]
+    layout = [*(scenario.robots.starts or ()), *(item.mean for item in items if item.mean)]
     digest = hashlib.sha256((np.concatenate([[], *layout]) + 0.0).astype("<f8").tobytes())
     seed = int(digest.hexdigest()[:15], 16)
     return scenario.model_copy(update={"seed": seed, "landmarks": landmarks, "faults": FaultsSection()})
@@ -69,16 +40,20 @@ class Problem:
         self.settings = without_truth(scenario)
         robots = scenario.robots
         self.seed, self.real_sensors = self.settings.seed, real_sensors
-        self.priors = Priors.of(scenario.landmarks, real_sensors)
+        self.priors = Priors.of(scenario, real_sensors)
         self.index_of = {name: index for index, name in enumerate(self.priors.ids)}
         self.threshold = scenario.landmarks.determinant
         self.sensor, self.altitude = scenario.sensor.build(), robots.altitude
-        self._rise = float(np.median(np.abs(self.altitude - self.priors.heights[:, 0])))
+        heights = self.priors.heights[:, 0] if self.priors.ids else scenario.landmarks.height
+        self.height = float(np.median(heights))  # the landmarks' usual one
+        self._rise = float(np.median(np.abs(self.altitude - heights)))
         self.reach = self.along_ground(self.sensor.range)  # as stated
         self.stride, self.radius = robots.stride, planning_radius(scenario)
         self.period = scenario.comms.period
         self.starts = snap_poses(np.array(robots.starts or [], float).reshape(-1, 3))
         self.names = tuple(f"robot_{index}" for index in range(len(self.starts)))
+        self.discovers, self.endurance = scenario.landmarks.discover, Endurance.of(scenario)
+        self._with_discovered = self.priors
 
     @cached_property
     def space(self) -> Space:
@@ -86,11 +61,64 @@ class Problem:
 
     @cached_property
     def geodesics(self) -> Geodesics:
-        return Geodesics(self.space, self.starts[:, :2])
+        return Geodesics(self.space, self.starts[:, :2], self.endurance.farthest if self.endurance else np.inf)
+
+    @cached_property
+    def detours(self) -> Detours:
+        return Detours(self.geodesics)
+
+    def _wide_part(self, wide: Bools) -> shapely.Geometry:
+        """The part of the area that these priors, or the lack of any, call on the team to search."""
+        area = search_area(self.settings)
+        if self.settings.landmarks.lacks_priors or self.settings.planner.strategy == "lawnmower":
+            return area
+        boxes = self.priors.boxes(WIDE_SIGMAS)[wide]
+        return area.intersection(shapely.box(*boxes[:, :2].min(0), *boxes[:, 2:].max(0)))
+
+    @cached_property
+    def wide(self) -> Bools:
+        """The listed landmarks that are found by covering ground, not by making for their priors."""
+        priors = self.priors
+        wide = ~priors.mobile & (determinants(priors.covariance) ** 0.25 >= _WIDE * self.reach)
+        if wide.any() and self.settings.estimator.method == "bayes":
+            wide &= shapely.intersects_xy(search_area(self.settings), *priors.mean.T)
+            if wide.any() and cell_size(self._wide_part(wide).bounds, self.reach):
+                return wide | priors.anywhere
+        return priors.anywhere
+
+    @property
+    def searches(self) -> bool:
+        """Whether the team keeps a coverage map."""
+        return self.discovers or bool(self.wide.any())
+
+    @cached_property
+    def raster(self) -> Raster:
+        area, settings = self._wide_part(self.wide), self.settings
+        size = cell_size(area.bounds, self.reach) or cell_size(area.bounds, self.sensor.range) or self.reach
+        # The box round a map holds much that is no part of the site.
+        is_map = settings.world.map and not settings.landmarks.area
+        geodesics = self.geodesics if not is_map else Geodesics(self.space, self.starts[:, :2])
+        raster = Raster.over(area, size, geodesics, self.radius + self.reach / 2 if is_map else np.inf)
+        if is_map and self.endurance:
+            raster.gaps[raster.inside] = self.geodesics.gap(raster.centres(np.flatnonzero(raster.inside)))
+        return raster
+
+    @cached_property
+    def _unlisted(self) -> Priors:
+        return Priors.of(self.settings, self.real_sensors, [LandmarkItem()])
+
+    def priors_of_unlisted(self, ids: tuple[str, ...]) -> Priors:
+        return self._unlisted.rows([0] * len(ids), ids)
+
+    def priors_for(self, ids: tuple[str, ...]) -> Priors:
+        """For a belief's landmarks: the listed ones, then those discovered."""
+        if len(ids) != len(self._with_discovered.ids):
+            self._with_discovered = self.priors.joined(self.priors_of_unlisted(ids[len(self.priors.ids) :]))
+        return self._with_discovered
 
     def along_ground(self, slant: float) -> float:
         """How far a slant distance reaches, from the robots' altitude to the landmarks' usual height."""
-        return math.sqrt(max(slant**2 - self._rise**2, (0.05 * slant) ** 2))
+        return along_ground(slant, self._rise)
 
     def edge(self, belief: Belief) -> Edge:
         """The sensor's edge as far as it has been learnt."""
@@ -105,9 +133,10 @@ class Problem:
         priors, everything = self.priors, np.ones(len(self.priors.ids), bool)
         status, never = np.full(len(everything), Status.OPEN), np.full(len(self.starts), -1)
         findings = Findings(priors.heights, np.zeros_like(priors.heights), ("",) * len(everything), {})
+        batteries = np.tile([self.settings.robots.endurance or 0.0, 0.0], (len(self.starts) * bool(self.endurance), 1))
         return Belief(
-            -1, priors.mean, priors.covariance, priors.mean, status, everything, ~everything,
-            self.starts, never, findings,
+            -1, priors.mean, priors.covariance, priors.mean, status, ~self.wide, ~everything,
+            self.starts, never, findings, priors.ids, self.wide, batteries, self.searches,
         )  # fmt: skip
 
     def is_exchange(self, step: int) -> bool:

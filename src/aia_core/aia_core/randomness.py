@@ -21,6 +21,8 @@ class Purpose(IntEnum):
     RADIOS = 10
     FADE = 11
     POSE_ERROR = 12
+    PLACES = 13
+    TOURS = 14
 
 
 def generator(seed: int, purpose: Purpose, *keys: int) -> np.random.Generator:

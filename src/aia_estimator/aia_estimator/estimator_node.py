@@ -14,6 +14,7 @@ from aia_core.warm_up import load_estimator
 from aia_estimator.journal import Journal
 from aia_ros import convert, topics
 from aia_ros.convert import SECOND, nanoseconds
+from aia_ros.coverage import grid_message
 from aia_ros.node import AiaNode
 
 _AWAITED_FOR = 3  # exchanges for which a silent robot is still waited for
@@ -39,6 +40,7 @@ class EstimatorNode(AiaNode):
         self._fused: set[tuple[int, int]] = set()
         self._latest = [-1] * len(self.problem.names)
         self._publisher = self.advertise(topics.BELIEF)
+        self._maps = [self.advertise(topic) for topic in (topics.COVERAGE, topics.PRIORITY) if self.problem.searches]
         self.listen(topics.STATUS, self._on_status)
         self.listen_to_all(topics.SCAN, self._on_scan)
         if self._lockstep:
@@ -138,4 +140,9 @@ class EstimatorNode(AiaNode):
     def _publish(self, stamp: int) -> None:
         estimator = self._estimator
         self.figures = {"step": estimator.step, "ranges": int(estimator.filter.heard.sum())}
-        self._publisher.publish(convert.belief_message(estimator.belief(), self.problem, stamp))
+        belief = estimator.belief()
+        if belief.missed is not None and belief.priority is not None:
+            self.figures["refused"] = int(belief.findings.search["refused"])
+            for publisher, values in zip(self._maps, (belief.missed, belief.priority), strict=True):
+                publisher.publish(grid_message(values, self.problem.raster, stamp))
+        self._publisher.publish(convert.belief_message(belief, self.problem, stamp))

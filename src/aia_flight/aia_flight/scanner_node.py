@@ -115,7 +115,8 @@ class ScannerNode(AiaNode):
         fresh = [row for row, shift in zip(near, shifts, strict=True) if shift <= self._max_shift]
         if not fresh:
             return [topics.RANGE.name]
-        ranges = {name: value for _, name, value in fresh if name in self.problem.index_of}
+        known, discovers = self.problem.index_of, self.problem.discovers
+        ranges = {name: value for _, name, value in fresh if name in known or (name and discovers)}
         self.figures["unknown_ids"] = " ".join(sorted({row[1] for row in fresh} - ranges.keys() - {""})[:5])
         scan = RangeScan(header=convert.header(self._called_at), step=status.step, landmark_ids=list(ranges))
         scan.ranges, scan.pose.orientation = convert.flat(list(ranges.values())), convert.yaw_quaternion(poses[0, 3])

@@ -9,3 +9,4 @@ float64[] station       # empty, or x, y to go to while the first target is out 
 float64[] path          # x, y pairs of a way through traffic, which comes before all else [m]
 int32[] controls        # motion primitives chosen by the central strategy
 float64[] fences        # triples a, b, c: stay where a x + b y <= c; (a, b) is a unit vector, c in [m]
+float64[] route         # x, y pairs of viewpoints to pass in turn, once the targets are done [m]

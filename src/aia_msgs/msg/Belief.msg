@@ -26,3 +26,13 @@ float64[] height_sigmas   # [m]; infinite while nothing is known of it
 float64[] offsets         # the constant in each one's readings [m]
 float64[] offset_sigmas   # [m]
 string[] reasons          # why each is not localised and what to do next, or that it moved; else empty
+
+# With landmarks.discover, the landmarks that were not listed follow the others, in the order first heard.
+bool[] unplaced           # unheard, with no prior worth making for: its mean and covariance say little
+bool searching            # the area is not yet covered, and somebody may be missing
+string[] search_names     # what has been covered, as in result.json; empty with no search
+float64[] search_values
+string search_reason      # why a landmark may have been missed; else empty
+
+float64[] batteries       # each robot's charge, and the time that its swap still takes [s]; empty with no batteries
+bool homing               # a robot with a battery is away from its start, so the mission goes on

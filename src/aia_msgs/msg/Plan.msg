@@ -6,6 +6,9 @@ uint8 EXPLORE=2
 uint8 HELP=3
 uint8 YIELD=4
 uint8 LOST=5
+uint8 SEARCH=6
+uint8 RETURN=7
+uint8 SWAP=8
 
 std_msgs/Header header  # the step's time; frame "map"
 int32 step

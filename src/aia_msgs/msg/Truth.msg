@@ -2,5 +2,5 @@
 
 std_msgs/Header header  # frame "map"
 int32 step
-float64[] positions     # x, y of each landmark [m]
+float64[] positions     # x, y of each landmark, then of each in faults.unlisted [m]
 int32 lower_bound       # [steps]

@@ -4,6 +4,7 @@ from typing import Any
 
 from aia_msgs import msg
 
+from aia_core import limits
 from aia_core.messages import Belief, Order, Scans, snap_poses
 from aia_core.planning.motion import controls_for
 from aia_core.planning.planner import Planner
@@ -47,9 +48,8 @@ class PlannerNode(AiaNode):
         self._keep(self._beliefs, message, convert.belief_from(message, self.problem))
 
     def _on_assignment(self, message: msg.Assignment) -> None:
-        self._keep(
-            self._orders, message, convert.order_from(message, len(self.problem.priors.ids), len(self._controls))
-        )
+        most = limits.LANDMARKS if self.problem.discovers else len(self.problem.priors.ids)
+        self._keep(self._orders, message, convert.order_from(message, most, len(self._controls)))
 
     def _keep(self, recent: dict[int, Any], message: Any, content: object) -> None:
         """A few are kept, so that a late or repeated message cannot displace the one that is needed."""
@@ -90,6 +90,9 @@ class PlannerNode(AiaNode):
             return
         belief = self._beliefs[briefing]
         if briefing != self._briefed_at:
+            if max(self._orders[briefing].targets, default=-1) >= len(belief.ids):
+                del self._orders[briefing]
+                raise convert.Malformed("a target is unknown")
             self._briefed_at = briefing
             self._planner.brief(belief, self._orders[briefing])
         if scan.step > belief.step:
@@ -104,6 +107,6 @@ class PlannerNode(AiaNode):
                 convert.command_message([convert.trajectory_point(position, waypoints[0, 2], self.step_time)], stamp)
             )
         message = msg.Plan(header=convert.header(stamp), step=scan.step, role=int(plan.role))
-        message.target = self.problem.priors.ids[plan.target] if plan.target >= 0 else ""
+        message.target = belief.ids[plan.target] if plan.target >= 0 else ""
         message.start, message.waypoints = convert.flat(scan.poses[0]), convert.flat(waypoints)
         self._plans.publish(message)

@@ -1,15 +1,18 @@
 """Divides the landmarks by the scenario's strategy, and publishes each robot's assignment and the cells."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from aia_msgs import msg
+from nav_msgs.msg import OccupancyGrid
 
 from aia_core.assignment.cells import cell_outlines
 from aia_core.assignment.dispatcher import Dispatcher
 from aia_core.compiled import Floats
 from aia_core.warm_up import load_dispatcher
 from aia_ros import convert, drawing, topics
+from aia_ros.coverage import grid_from
 from aia_ros.node import AiaNode
 
 
@@ -20,17 +23,30 @@ class VoronoiNode(AiaNode):
         self._dispatcher = Dispatcher(self.problem)
         self._status = msg.MissionStatus(step=-1)
         self._belief: msg.Belief | None = None
+        self._priority: tuple[int, np.ndarray | None] = -1, None  # with its stamp
         self._assigned_at = -1
         self._assignments = self.advertise_to_all(topics.ASSIGNMENT)
         self._cells = self.advertise(topics.CELLS)
         self.listen(topics.STATUS, self._on_status)
         self.listen(topics.BELIEF, self._on_belief)
+        if self.problem.searches:
+            self.listen(topics.PRIORITY, self._on_priority)
 
     def waiting_on(self) -> list[str]:
         if self._belief is None:
             is_due = self._status.step >= 0 or not self.count_publishers(topics.BELIEF.name)
             return [topics.BELIEF.name] if is_due else []
+        if self._lacks_priority(self._belief):
+            return [topics.PRIORITY.name]
         return [topics.STATUS.name] if self._status.step < self._belief.step else []
+
+    def _lacks_priority(self, belief: msg.Belief) -> bool:
+        is_needed = belief.searching and self.problem.searches and belief.step > self._assigned_at
+        return bool(is_needed and self._priority[0] != convert.nanoseconds(belief.header.stamp))
+
+    def _on_priority(self, message: OccupancyGrid) -> None:
+        self._priority = convert.nanoseconds(message.header.stamp), grid_from(message, self.problem.raster)
+        self._assign()
 
     def _on_status(self, status: msg.MissionStatus) -> None:
         self._status = status
@@ -47,14 +63,17 @@ class VoronoiNode(AiaNode):
         problem, message, step = self.problem, self._belief, self._status.step
         if message is None or message.step != step - step % problem.period or message.step <= self._assigned_at:
             return
+        if self._lacks_priority(message):
+            return
         belief, stamp = convert.belief_from(message, problem), convert.nanoseconds(message.header.stamp)
         self._assigned_at = self.figures["step"] = belief.step
         if belief.finished or belief.step >= problem.settings.max_steps:
             return
         absent = [robot for robot in self._status.absent if 0 <= robot < len(problem.names)]
-        for publisher, order in zip(self._assignments, self._dispatcher.orders(belief, absent), strict=True):
+        orders = self._dispatcher.orders(replace(belief, priority=self._priority[1]), absent)
+        for publisher, order in zip(self._assignments, orders, strict=True):
             publisher.publish(convert.order_message(order, belief.step, stamp))
-        if self._cells.get_subscription_count():
+        if self._cells.get_subscription_count() and not problem.searches:  # lanes have nothing to do with them
             self._draw_cells(belief.poses[belief.heard_at == belief.step, :2])
 
     def _draw_cells(self, positions: Floats) -> None:

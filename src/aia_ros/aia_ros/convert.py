@@ -14,8 +14,9 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 
 from aia_core import limits
 from aia_core.compiled import Floats
+from aia_core.estimation.roster import is_id
 from aia_core.flight.trajectory import Trajectory
-from aia_core.messages import Belief, Findings, Order, Role, Scans, Status, snap_poses
+from aia_core.messages import UNLISTED, Belief, Findings, Order, Role, Scans, Status, snap_poses
 from aia_core.problem import Problem
 from aia_ros.topics import FRAME
 
@@ -80,9 +81,9 @@ def planar(position: Any, orientation: Quaternion) -> Floats:
 
 
 def scan_message(scan: Scans, problem: Problem, stamp: int) -> msg.RangeScan:
-    message = msg.RangeScan(
-        header=header(stamp), step=scan.step, landmark_ids=[problem.priors.ids[i] for i in scan.landmarks]
-    )
+    unlisted = iter(scan.unlisted)
+    ids = [next(unlisted) if i == UNLISTED else problem.priors.ids[i] for i in scan.landmarks.tolist()]
+    message = msg.RangeScan(header=header(stamp), step=scan.step, landmark_ids=ids)
     assign(message.pose.position, (*scan.poses[0, :2], scan.heights[0]))
     message.pose.orientation = yaw_quaternion(scan.poses[0, 2])
     if problem.sensor.component_count() == 2:
@@ -93,7 +94,7 @@ def scan_message(scan: Scans, problem: Problem, stamp: int) -> msg.RangeScan:
 
 
 def scan_from(message: msg.RangeScan, robot: int, problem: Problem) -> Scans:
-    """Readings of landmarks that the scenario lacks are dropped, and so are repeats within the scan."""
+    """Repeats within the scan are dropped, and so are unlisted landmarks unless they are to be discovered."""
     require(0 <= message.step <= problem.settings.max_steps, f"there is no step {message.step}")
     require(message.header.frame_id in (FRAME, ""), f"its frame is not '{FRAME}'")
     count = len(message.landmark_ids)
@@ -102,17 +103,20 @@ def scan_from(message: msg.RangeScan, robot: int, problem: Problem) -> Scans:
     else:
         values = np.column_stack([table(message.ranges, 1, "ranges", count), np.zeros(count)])
         require((values > -problem.sensor.range).all(), "a range is negative")  # noise can dip just below zero
-    landmarks, rows = np.unique(
-        np.array([problem.index_of.get(name, -1) for name in message.landmark_ids], np.int64), return_index=True
-    )
-    known = landmarks >= 0
+    row_of: dict[str, int] = {}
+    for row, name in enumerate(message.landmark_ids):
+        row_of.setdefault(name, row)
+    listed = sorted(row_of.keys() & problem.index_of.keys(), key=problem.index_of.__getitem__)
+    unlisted = tuple(name for name in row_of if problem.discovers and name not in problem.index_of)
+    landmarks = np.array([problem.index_of[name] for name in listed] + [UNLISTED] * len(unlisted), np.int64)
+    values = values[[row_of[name] for name in (*listed, *unlisted)]]
     pose = planar(message.pose.position, message.pose.orientation)
     bounds = problem.space.bounds
     away = np.abs(pose[:2] - np.clip(pose[:2], bounds[:2], bounds[2:])).max()
     require(away < (bounds[2:] - bounds[:2]).max(), "its pose is far outside the world")
     height = table([message.pose.position.z or problem.altitude], 1, "the height")[0].round(6)
-    first = np.array([0, known.sum()])
-    return Scans(message.step, np.array([robot]), pose[None], height, first, landmarks[known], values[rows[known]])
+    first = np.array([0, len(landmarks)])
+    return Scans(message.step, np.array([robot]), pose[None], height, first, landmarks, values, unlisted)
 
 
 def belief_message(belief: Belief, problem: Problem, stamp: int) -> msg.Belief:
@@ -120,7 +124,7 @@ def belief_message(belief: Belief, problem: Problem, stamp: int) -> msg.Belief:
     return msg.Belief(
         header=header(stamp),
         step=belief.step,
-        landmark_ids=problem.priors.ids,
+        landmark_ids=belief.ids,
         means=flat(belief.mean),
         covariances=flat(belief.covariance),
         foci=flat(belief.focus),
@@ -136,6 +140,13 @@ def belief_message(belief: Belief, problem: Problem, stamp: int) -> msg.Belief:
         offsets=flat(findings.offsets[:, 0]),
         offset_sigmas=flat(findings.offsets[:, 1]),
         reasons=findings.reasons,
+        unplaced=belief.unplaced.tolist(),
+        searching=belief.searching,
+        search_names=list(findings.search),
+        search_values=flat(list(findings.search.values())),
+        search_reason=findings.search_reason,
+        batteries=flat(belief.batteries),
+        homing=belief.homing,
     )
 
 
@@ -146,29 +157,44 @@ def _with_sigmas(means: Any, sigmas: Any, name: str, otherwise: Floats) -> Float
     return np.column_stack([table(means, 1, name, len(otherwise)), sigmas])
 
 
-def _findings_from(message: msg.Belief, problem: Problem) -> Findings:
+def _figures(names: Any, values: Any, name: str) -> dict[str, float]:
+    return dict(zip(names, table(values, 1, name, len(names))[:, 0].tolist(), strict=True))
+
+
+def _findings_from(message: msg.Belief, heights: Floats) -> Findings:
     """An estimator may leave any of these out."""
-    prior, names = problem.prior_belief().findings, message.calibration_names
-    values = table(message.calibration_values, 1, "calibration_values", len(names))[:, 0]
-    calibration = dict(zip(names, values.tolist(), strict=True))
+    calibration = _figures(message.calibration_names, message.calibration_values, "calibration_values")
     require(all(calibration.get(key, 1) > 0 for key in ("reach", "scale", "noise_factor")), "a calibration is zero")
-    require(len(message.reasons) in (0, len(prior.reasons)), "reasons has the wrong length")
+    require(len(message.reasons) in (0, len(heights)), "reasons has the wrong length")
     return Findings(
-        _with_sigmas(message.heights, message.height_sigmas, "heights", prior.heights),
-        _with_sigmas(message.offsets, message.offset_sigmas, "offsets", prior.offsets),
-        message.reasons or prior.reasons,
+        _with_sigmas(message.heights, message.height_sigmas, "heights", heights),
+        _with_sigmas(message.offsets, message.offset_sigmas, "offsets", np.zeros_like(heights)),
+        message.reasons or ("",) * len(heights),
         calibration,
+        _figures(message.search_names, message.search_values, "search_values"),
+        message.search_reason,
     )
 
 
+def _ids_from(message: msg.Belief, problem: Problem) -> tuple[str, ...]:
+    ids, listed = tuple(message.landmark_ids), problem.priors.ids
+    discovered = ids[len(listed) :]
+    require(
+        ids[: len(listed)] == listed and (problem.discovers or not discovered), "its landmarks are not this scenario's"
+    )
+    if discovered:
+        require(len(set(ids)) == len(ids) <= limits.LANDMARKS and all(map(is_id, discovered)), "an id is not valid")
+    return ids
+
+
 def belief_from(message: msg.Belief, problem: Problem) -> Belief:
-    count, team = len(problem.priors.ids), len(problem.names)
-    require(tuple(message.landmark_ids) == problem.priors.ids, "its landmarks are not this scenario's")
+    ids, team = _ids_from(message, problem), len(problem.names)
+    count, batteries = len(ids), problem.prior_belief().batteries
     status, wanted, ambiguous = (
         table(values, 1, "a list of flags", count)[:, 0]
         for values in (message.statuses, message.wanted, message.ambiguous)
     )
-    require(status.max() <= max(Status), "a status is unknown")
+    require(status.max(initial=0) <= max(Status), "a status is unknown")
     covariance = table(message.covariances, 4, "covariances", count, limits.METRES**2).reshape(-1, 2, 2)
     require(
         (covariance[:, 0, 0] > 0).all() and (np.linalg.det(covariance) > 0).all(),
@@ -184,7 +210,12 @@ def belief_from(message: msg.Belief, problem: Problem) -> Belief:
         ambiguous > 0,
         table(message.robot_poses, 3, "robot_poses", team),
         table(message.robot_steps, 1, "robot_steps", team)[:, 0].astype(np.int64),
-        _findings_from(message, problem),
+        _findings_from(message, problem.priors_for(ids).heights),
+        ids,
+        table(message.unplaced or [0] * count, 1, "unplaced", count)[:, 0] > 0,
+        table(message.batteries or batteries, 2, "batteries", len(batteries)),
+        message.searching,
+        message.homing,
     )
 
 
@@ -199,6 +230,7 @@ def order_message(order: Order, step: int, stamp: int) -> msg.Assignment:
         path=flat(order.path),
         controls=order.controls,
         fences=flat(order.fences),
+        route=flat(order.route),
     )
 
 
@@ -219,6 +251,7 @@ def order_from(message: msg.Assignment, landmarks: int, controls: int) -> Order:
         table(message.path, 2, "path"),
         tuple(message.controls),
         table(message.fences, 3, "fences"),
+        table(message.route, 2, "route"),
     )
 
 

@@ -35,6 +35,8 @@ class Topic:
 
 STATUS = Topic("/mission/status", msg.MissionStatus)
 BELIEF = Topic("/belief", msg.Belief)
+COVERAGE = Topic("/coverage", OccupancyGrid)
+PRIORITY = Topic("/coverage/priority", OccupancyGrid)
 CELLS = Topic("/cells", Marker)
 ROLL_CALL = Topic("/sim/roll_call", msg.RollCall)
 TRUTH = Topic("/sim/truth", msg.Truth, depth=10)

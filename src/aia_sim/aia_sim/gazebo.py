@@ -9,7 +9,7 @@ from aia_core.files.yamlfile import write_yaml
 from aia_core.problem import Problem
 from aia_core.scenario.schema import Scenario
 from aia_sim import firefly
-from aia_sim.scenery import obstacle_boxes
+from aia_sim.scenery import landmark_places, obstacle_boxes
 
 _PHYSICS_STEP = 0.004  # s
 _ODOMETRY_RATE = 25  # Hz
@@ -165,12 +165,12 @@ def write_world(scenario: Scenario, real_time_factor: float, path: Path) -> None
             True,
             size=(box.length, box.width, box.height),
         )
-    for number, item in enumerate(scenario.landmarks.items or ()):
+    for number, place in enumerate(landmark_places(scenario)):
         _shape(
             scenery,
             f"landmark_{number}",
             "sphere",
-            (*(item.truth or item.mean), 0, 0, 0, 0),
+            (*place, 0, 0, 0, 0),
             "0.9 0.1 0.1 1",
             False,
             radius=0.3,

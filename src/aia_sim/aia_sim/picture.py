@@ -38,7 +38,8 @@ def read_tracks(folder: Path, problem: Problem) -> Floats:
 def best_view(problem: Problem, places: Floats) -> tuple[float, Floats, float]:
     """A score, the eye and its bearing: just behind one drone, with as many others as possible large and apart."""
     half_width = math.tan(math.radians(_FIELD / 2)) * _SIZE[0] / _SIZE[1]
-    centre, best = problem.priors.mean.mean(0), (-math.inf, places[0], 0.0)
+    targets = problem.priors.mean if problem.priors.ids else problem.space.bounds.reshape(2, 2)
+    centre, best = targets.mean(0), (-math.inf, places[0], 0.0)
     for bearing in np.radians(np.arange(0, 360, 6)):
         ahead, left = np.array([[np.cos(bearing), np.sin(bearing)], [-np.sin(bearing), np.cos(bearing)]])
         for eye in np.vstack([places - 2.8 * ahead + side * left for side in (-0.7, 0.7)]):

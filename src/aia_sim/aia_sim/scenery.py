@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from aia_core.problem import Problem
+from aia_core.scenario.schema import Scenario
 
 _WALL = 0.2  # m
 
@@ -46,3 +47,9 @@ def obstacle_boxes(problem: Problem) -> list[Box]:
                 inwards = _WALL * np.array([a[1] - b[1], b[0] - a[0]]) / max(np.hypot(*(b - a)), 1e-9)
                 boxes.append(_box(np.array([a, b, b + inwards, a + inwards]), height))
     return [box for box in boxes if box.length > 0 and box.width > 0]
+
+
+def landmark_places(scenario: Scenario) -> list[list[float]]:
+    """Where each is or, failing that, is thought to be."""
+    places = [item.truth or getattr(item, "mean", None) for item in scenario.every_landmark]
+    return [place for place in places if place]

@@ -11,7 +11,7 @@ from aia_core.problem import Problem
 from aia_core.scenario.schema import Scenario
 from aia_sim import firefly
 from aia_sim.mjcf import add, yawed
-from aia_sim.scenery import Box, obstacle_boxes
+from aia_sim.scenery import Box, landmark_places, obstacle_boxes
 
 _HAZE = 0.8, 0.89, 0.98
 _CARBON, _RED = (0.12, 0.12, 0.14, 1), (0.9, 0.15, 0.1, 1)
@@ -89,8 +89,8 @@ def stage(
     add(world, "geom", type="plane", size=(600, 600, 5), material="field")
     for box in obstacle_boxes(problem):
         _building(world, box, eye)
-    for item in scenario.landmarks.items or ():
-        x, y = (item.truth or item.mean) - eye
+    for place in landmark_places(scenario):
+        x, y = place - eye
         _rod(world, (x, y, 0), (x, y, 0.7), 0.04, (1, 1, 1, 1))
         add(world, "geom", type="sphere", size=0.25, pos=(x, y, 0.85), rgba=_RED)
     for robot, track in enumerate(tracks.transpose(1, 0, 2)):

@@ -1,5 +1,7 @@
 """Each landmark's estimate, ellipse and id."""
 
+from itertools import compress
+
 import numpy as np
 from visualization_msgs.msg import Marker
 
@@ -27,26 +29,33 @@ def _outlines(belief: Belief, chosen: Ints) -> Floats:
 
 class Landmarks:
     def __init__(self, problem: Problem, layout: Layout, symbol_size: float) -> None:
-        self.names = short_names(problem.priors.ids)
-        self._layout, self._width = layout, 1.3 * layout.pixel * symbol_size
-        self._unit = layout.pixel * symbol_size * shrink(len(self.names), 150)
-        count = min(len(self.names), _MOST_LABELS)
-        self.labels = Labels(layout, "landmark ids", count, 15 * self._unit)
+        self._layout, self._pixel = layout, layout.pixel * symbol_size
+        self._width = 1.3 * self._pixel
+        self._make_room(problem.priors.ids)
+
+    def _make_room(self, ids: tuple[str, ...]) -> None:
+        self.names = short_names(ids)
+        self._unit = self._pixel * shrink(len(ids), 150)
+        self.labels = Labels(self._layout, "landmark ids", min(len(ids), _MOST_LABELS), 15 * self._unit)
 
     def draw(self, belief: Belief, avoid: Floats) -> list[Marker]:
-        canvas, unit, status = self._layout.canvas, self._unit, belief.status
+        """One that nothing places yet is left out."""
+        if len(belief.ids) != len(self.names):
+            self._make_room(belief.ids)
+        canvas, unit, status, placed = self._layout.canvas, self._unit, belief.status, ~belief.unplaced
         means = at_height(belief.mean, belief.findings.heights[:, 0])
         colours = [palette.STATUSES[value] for value in status.tolist()]
-        given_up = np.isin(status, GIVEN_UP)
+        given_up = np.isin(status, GIVEN_UP) & placed
         crosses = means[given_up, None, None] + 10 * unit * symbols.CROSS
         markers = [
-            canvas.squares("landmarks", means, 7 * unit, colours),
+            canvas.squares("landmarks", means[placed], 7 * unit, list(compress(colours, placed))),
             canvas.triangles(
                 "given up", crosses, [colours[i] for i in np.flatnonzero(given_up) for _ in symbols.CROSS]
             ),
         ]
         # Where not all can be drawn, what is wrong comes first and what is done comes last.
         order = np.lexsort((status != Status.OPEN, ~given_up))
+        order = order[placed[order]]
         chosen = order[: _MOST_SIDES // 8]
         outlines = _outlines(belief, chosen)
         for value, colour in palette.STATUSES.items():
@@ -56,4 +65,6 @@ class Landmarks:
             Label(i, self.names[i], means[i], (10 if given_up[i] else 6) * unit, colours[i])
             for i in order[: self.labels.count].tolist()
         ]
-        return markers + self.labels.draw(labels, np.vstack([avoid, boxes(self._layout.at_level(means, 0), 4 * unit)]))
+        return markers + self.labels.draw(
+            labels, np.vstack([avoid, boxes(self._layout.at_level(means[placed], 0), 4 * unit)])
+        )

@@ -12,6 +12,8 @@ OUTLINE = Colour(0.62, 0.66, 0.72)
 TRAIL = Colour(0.2, 0.42, 0.75)
 PLAN = Colour(0.7, 0.74, 0.82)
 REACH = Colour(0.4, 0.8, 0.9, 0.2)
+UNSEARCHED = Colour(0.25, 0.22, 0.16)  # as a thin coat of AREA looks
+AREA = Colour(0.8, 0.64, 0.3)
 
 ROLES = {  # a lost robot has a fault
     Role.GATHER: Colour(0.35, 0.78, 1.0),
@@ -19,6 +21,9 @@ ROLES = {  # a lost robot has a fault
     Role.HELP: Colour(1.0, 1.0, 1.0),
     Role.YIELD: Colour(0.96, 0.92, 0.3),
     Role.HOLD: Colour(0.62, 0.64, 0.68),
+    Role.SEARCH: Colour(0.45, 0.55, 1.0),
+    Role.RETURN: Colour(0.3, 0.95, 0.9),
+    Role.SWAP: Colour(0.8, 0.68, 0.55),
 }
 STATUSES = {
     Status.OPEN: Colour(1.0, 0.68, 0.1),

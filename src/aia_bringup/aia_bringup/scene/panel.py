@@ -12,9 +12,10 @@ from aia_bringup.scene import palette, symbols
 from aia_bringup.scene.labels import printable
 from aia_bringup.scene.landmarks import GIVEN_UP
 from aia_bringup.scene.layout import PANEL_HEIGHT, PANEL_WIDTH, Layout
-from aia_core.compiled import Floats, Ints
-from aia_core.messages import Status
+from aia_core.compiled import Floats
+from aia_core.messages import Belief, Role, Status
 from aia_core.output.scene import ROLE_STYLES, STATUS_STYLES
+from aia_core.problem import Problem
 from aia_ros.drawing import CELL_EDGE, Colour, numbered
 
 _STATES = {
@@ -70,18 +71,19 @@ class Panel:
         corners = layout.on_panel(_bar(-14, PANEL_WIDTH + 14, PANEL_HEIGHT / 2, PANEL_HEIGHT + 28))
         return layout.canvas.triangles("backdrop", layout.raised(corners, -8 * layout.pixel), [palette.BACKGROUND] * 2)
 
-    def progress(self, status: MissionStatus, statuses: Ints, trouble: list[str]) -> list[Marker]:
+    def progress(self, status: MissionStatus, belief: Belief, trouble: list[str]) -> list[Marker]:
         headline = _STATES.get(status.state, "Unknown state") + (f", step {status.step}" if status.step >= 0 else "")
-        counts = np.bincount(statuses, minlength=len(Status))
+        counts, search = np.bincount(belief.status, minlength=len(Status)), belief.findings.search
+        tally = f"{counts[Status.LOCALISED]} of {len(belief.status)} localised"
+        tally += f", {int(100 * search['covered'])} % covered" if "covered" in search else ""
+        counts[Status.OPEN] += not counts.any()  # an empty bar
         order = [Status.LOCALISED, Status.NOT_FOUND, Status.UNREACHABLE, Status.OPEN]
         colours = palette.STATUSES | {Status.OPEN: palette.WALL}
-        cuts = PANEL_WIDTH * np.cumsum([0, *counts[order]]) / len(statuses)
+        cuts = PANEL_WIDTH * np.cumsum([0, *counts[order]]) / counts.sum()
         return numbered(
             [
                 self._text("progress", headline, (0, 14), palette.INK, 26),
-                self._text(
-                    "progress", f"{counts[Status.LOCALISED]} of {len(statuses)} localised", (0, 48), palette.INK, 20
-                ),
+                self._text("progress", tally, (0, 48), palette.INK, 20),
                 self._shapes(
                     "progress", [(_bar(cuts[i], cuts[i + 1], 74, 12), colours[s]) for i, s in enumerate(order)]
                 ),
@@ -94,11 +96,14 @@ class Panel:
             ]
         )
 
-    def legend(self, robot: Floats, enlargement: float) -> list[Marker]:
+    def legend(self, problem: Problem, robot: Floats, enlargement: float) -> list[Marker]:
         def symbol(shape: Floats, radius: float) -> Floats:
             return radius * shape[..., :2]
 
-        robots = [(ROLE_STYLES[role][0], symbol(robot, 8), colour) for role, colour in palette.ROLES.items()]
+        absent = [] if problem.searches or problem.settings.planner.strategy == "lawnmower" else [Role.SEARCH]
+        absent += [Role.EXPLORE] if problem.endurance else [Role.RETURN, Role.SWAP]
+        roles = [role for role in palette.ROLES if role not in absent]
+        robots = [(ROLE_STYLES[role][0], symbol(robot, 8), palette.ROLES[role]) for role in roles]
         robots.append(("has a fault", np.vstack([symbol(symbols.RING, 11), symbol(robot, 5)]), palette.TROUBLE))
         landmarks = [
             (
@@ -115,6 +120,8 @@ class Panel:
             ("sensor's reach", symbol(symbols.RING, 10), Colour(0.25, 0.4, 0.45)),
             ("Voronoi cell", np.vstack([_bar(x, x + 5, 0, 1.5) for x in (-12, -2.5, 7)]), CELL_EDGE),
         ]
+        if problem.searches:
+            lines[-1] = "not yet covered", _bar(-11, 11, 0, 16), palette.UNSEARCHED
         title = f"Drones, {enlargement:.2g} x life size" if enlargement > 1.05 else "Robots"
         columns: list[list[str | _Key]] = [[title, *robots, *lines[:2]], ["Landmarks", *landmarks, "", *lines[2:]]]
         texts, shapes = [], []

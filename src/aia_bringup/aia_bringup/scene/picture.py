@@ -1,8 +1,11 @@
 """The whole picture. A part is built again only when what it shows has changed."""
 
+from functools import partial
+
 import numpy as np
 from visualization_msgs.msg import Marker
 
+from aia_bringup.scene.coverage import draw_area, draw_unsearched
 from aia_bringup.scene.landmarks import GIVEN_UP, Landmarks
 from aia_bringup.scene.layout import Layout
 from aia_bringup.scene.panel import Panel, trouble_lines
@@ -20,12 +23,18 @@ class Picture:
         self.origin, self._names = layout.canvas.origin, problem.names
         self._robots = Robots(problem, layout, symbol_size, flying)
         self._landmarks, self._panel = Landmarks(problem, layout, symbol_size), Panel(layout)
-        self._fixed = draw_site(problem, layout, flying) + self._panel.legend(
-            self._robots.symbol, self._robots.enlargement
-        )
+        self._fixed = [*draw_site(problem, layout, flying), draw_area(problem, layout)]
+        self._fixed += self._panel.legend(problem, self._robots.symbol, self._robots.enlargement)
         self._fixed += [self._panel.backdrop()] if problem.space.map else []
         self._belief: Belief | None = None
         self._estimates: list[Marker] = []
+        self._draw_unsearched = partial(draw_unsearched, problem, layout)
+        self._unsearched: list[Marker] = []
+        if problem.searches:
+            self.show_coverage(np.where(problem.raster.inside, 100, -1))
+
+    def show_coverage(self, missed: np.ndarray) -> None:
+        self._unsearched = [self._draw_unsearched(missed)]
 
     def draw(self, team: Team) -> list[Marker]:
         belief, faults = team.belief, team.faults()
@@ -37,9 +46,11 @@ class Picture:
             (self._landmarks.names[i], belief.findings.reasons[i] or STATUS_STYLES[belief.status[i]][0])
             for i in np.flatnonzero(np.isin(belief.status, GIVEN_UP)).tolist()
         ]
+        troubles += [("search", reason)] if (reason := belief.findings.search_reason) else []
         return [
             *self._fixed,
+            *self._unsearched,
             *self._estimates,
             *self._robots.draw(team, faults, self._landmarks.labels.taken),
-            *self._panel.progress(team.status, belief.status, trouble_lines(troubles)),
+            *self._panel.progress(team.status, belief, trouble_lines(troubles)),
         ]

@@ -15,6 +15,12 @@ from aia_sim import firefly
 _MOST_LABELS = 300
 
 
+def _name(problem: Problem, team: Team, robot: int) -> str:
+    """With its battery's charge, if it has one."""
+    endurance = problem.settings.robots.endurance
+    return problem.names[robot] + (f" ({100 * team.belief.batteries[robot, 0] / endurance:.0f} %)" if endurance else "")
+
+
 class Robots:
     def __init__(self, problem: Problem, layout: Layout, symbol_size: float, flying: bool) -> None:
         count, pixel = len(problem.names), layout.pixel * symbol_size
@@ -49,7 +55,7 @@ class Robots:
         discs = positions[:, None, :2] + reach * self._ring
         trails = (np.vstack([*trail, positions[robot, :2]]) for robot, trail in enumerate(team.trails))
         labels = [
-            Label(j, problem.names[j], above[j], ring if j in faults else self._radius, colours[j])
+            Label(j, _name(problem, team, j), above[j], ring if j in faults else self._radius, colours[j])
             for j in sorted(everyone, key=lambda robot: robot not in faults)[: self._labels.count]
         ]
         return [

@@ -1,18 +1,25 @@
 """Turns a belief into an order for every robot."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
+from aia_core.assignment.batteries import Batteries, Outlook
 from aia_core.assignment.central import Central
 from aia_core.assignment.idle import Idlers
+from aia_core.assignment.lawnmower import Lawnmower
 from aia_core.assignment.situation import Situation, Strategy
+from aia_core.assignment.survey import Survey
+from aia_core.assignment.sweep import Sweep
 from aia_core.assignment.team import Team
 from aia_core.assignment.traffic import Traffic
 from aia_core.assignment.voronoi import Voronoi
 from aia_core.errors import InputError
 from aia_core.messages import Belief, Order, Role
 from aia_core.problem import Problem
+
+_ROUGHLY = 0.6  # strides from a viewpoint that any robot can get within
 
 
 def _checked(strategy: Strategy, situation: Situation) -> dict[int, Order]:
@@ -36,12 +43,30 @@ def _each_to_the_nearest(situation: Situation) -> dict[int, Order]:
     }
 
 
+def _each_to_a_viewpoint(survey: Survey, situation: Situation, belief: Belief) -> dict[int, Order]:
+    """How idle robots search under a strategy that knows only landmarks."""
+    survey.pass_by(situation.positions[situation.robots], _ROUGHLY)
+    if len(situation.robots) and (revision := survey.revision(belief)):
+        survey.adopt(survey.layouts(revision, 1)[0].points, revision)
+    robots = situation.robots[: survey.pending.sum()]
+    chosen = survey.points[survey.nearest_each(situation.positions[robots])]
+    return {robot: Order(Role.SEARCH, route=point[None]) for robot, point in zip(robots.tolist(), chosen, strict=True)}
+
+
+def _without(situation: Situation, robots: Collection[int]) -> Situation:
+    return replace(situation, robots=situation.robots[~np.isin(situation.robots, list(robots))])
+
+
 class Dispatcher:
     def __init__(self, problem: Problem, strategy: Strategy | None = None) -> None:
         self._problem, self._custom = problem, strategy
-        self._name = name = problem.settings.planner.strategy
+        self._name = name = "" if strategy else problem.settings.planner.strategy
         self._team, self._voronoi = Team(problem), Voronoi(problem, once=name == "offline")
         self._central = Central(problem) if name == "central" else None
+        self._lawnmower = Lawnmower(problem) if name == "lawnmower" else None
+        self._survey = Survey(problem) if problem.searches else None
+        self._sweep = Sweep(problem, self._survey)
+        self._batteries = Batteries(problem, problem.endurance) if problem.endurance else None
         self._idlers = Idlers(problem)
         self._traffic = Traffic(problem) if problem.radius else None
 
@@ -53,23 +78,47 @@ class Dispatcher:
             belief.step, np.flatnonzero(active), np.flatnonzero(belief.wanted), belief.poses[:, :2].copy(),
             belief.poses[:, 2].copy(), belief.focus.copy(), belief.covariance.copy(), self._problem.geodesics.distances,
         )  # fmt: skip
-        given = self._assign(situation, belief) if active.any() and belief.wanted.any() else {}
+        given = self._assign(situation, belief) if active.any() else {}
         orders = [given.get(robot) or Order(Role.HOLD if awake else Role.LOST) for robot, awake in enumerate(active)]
         if self._traffic and active.any():
             self._traffic.regulate(belief, active, orders)
+        if self._batteries:
+            self._batteries.note(belief, orders)
         return orders
 
     def _assign(self, situation: Situation, belief: Belief) -> dict[int, Order]:
-        if self._custom:
-            busy = _checked(self._custom, situation)
-        elif self._central:
-            return self._central.assign(situation, belief)
-        elif self._name == "greedy":
-            return _each_to_the_nearest(situation)
-        elif self._name == "team":
-            busy = self._team.assign(situation, self._problem.edge(belief))
-        else:
-            busy = self._voronoi.assign(situation)
-            if self._name == "offline":
+        if self._survey:
+            self._survey.strike_off(belief)
+        if not self._batteries:
+            busy = self._work(situation, belief, None)
+            if self._name == "offline" or not (belief.wanted.any() or belief.searching):
                 return busy
-        return busy | self._idlers.orders(situation, busy, self._problem.along_ground(self._problem.edge(belief).reach))
+            reach = self._problem.along_ground(self._problem.edge(belief).reach)
+            return busy | self._idlers.orders(situation, busy, reach)
+        outlook = self._batteries.review(belief, situation.robots)
+        busy = self._work(situation, belief, outlook) if belief.has_work else {}
+        return self._batteries.overrule(belief, situation.robots, busy)
+
+    def _work(self, situation: Situation, belief: Belief, outlook: Outlook | None) -> dict[int, Order]:
+        """Orders for the robots that have something to do."""
+        recalled = np.flatnonzero(outlook.recalled).tolist() if outlook else []
+        busy = self._lawnmower.orders(situation, recalled) if self._lawnmower else {}
+        if self._name in ("team", "lawnmower") and not busy and (belief.searching or outlook):
+            return self._sweep.assign(situation, belief, outlook)
+        free = _without(situation, [*busy, *recalled])
+        if len(free.robots) and len(free.landmarks):
+            busy |= self._divide_landmarks(free, belief)
+        if self._survey and belief.searching and not self._lawnmower:
+            busy |= _each_to_a_viewpoint(self._survey, _without(free, busy), belief)
+        return busy
+
+    def _divide_landmarks(self, situation: Situation, belief: Belief) -> dict[int, Order]:
+        if self._custom:
+            return _checked(self._custom, situation)
+        if self._central:
+            return self._central.assign(situation, belief)
+        if self._name == "greedy":
+            return _each_to_the_nearest(situation)
+        if self._name in ("team", "lawnmower"):
+            return self._team.assign(situation, self._problem.edge(belief))
+        return self._voronoi.assign(situation)

@@ -3,6 +3,8 @@
 Territories do not depend on timing, so they hold if a robot is late, stops or falls silent.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import shapely
 from scipy.spatial import cKDTree
@@ -16,6 +18,7 @@ class Fences:
     def __init__(self, problem: Problem) -> None:
         self._gap = 2 * problem.radius
         self._lease = problem.stride * problem.period  # how far a robot can get on one order
+        self._nudge = problem.stride / 12
         self._granted: dict[int, tuple[Floats, Floats]] = {}
 
     def territory(self, robot: int, last_heard: Floats) -> shapely.Geometry:
@@ -31,7 +34,7 @@ class Fences:
             )
         return shapely.GeometryCollection([region, shapely.Point(last_heard)]).convex_hull
 
-    def draw(self, positions: Floats, active: Bools, wishes: Floats) -> dict[int, Floats]:
+    def draw(self, positions: Floats, active: Bools, wishes: Floats, parked: Sequence[int] = ()) -> dict[int, Floats]:
         """Fences for the active robots. The gap between two goes mostly to the one that wishes to cross it."""
         robots = np.flatnonzero(active)
         a, b = robots[cKDTree(positions[robots]).query_pairs(self._gap + 2 * self._lease, output_type="ndarray").T]
@@ -41,6 +44,11 @@ class Fences:
         push, push_back = 0.1 + (wishes[a] * normal).sum(1).clip(0), 0.1 + (-wishes[b] * normal).sum(1).clip(0)
         share = np.clip(room * push / (push + push_back), room - self._lease, self._lease)
         owners, normals, allowances = [a, b], [normal, -normal], [share, room - share]
+
+        # A parked drone falls silent for its swap, and must not then keep its neighbours from their starts.
+        owners.append(np.repeat(np.array(parked, np.int64), 4))
+        normals.append(np.tile([[1.0, 0], [0, 1], [-1, 0], [0, -1]], (len(parked), 1)))
+        allowances.append(np.full(4 * len(parked), self._nudge))
 
         for silent in np.flatnonzero(~active).tolist():
             near = robots[np.hypot(*(positions[robots] - positions[silent]).T) < self._gap + 3.1 * self._lease]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from aia_core.assignment.fences import Fences
+from aia_core.assignment.parking import is_parked, send_round
 from aia_core.compiled import Bools, Floats
 from aia_core.messages import Belief, Order, Role
 from aia_core.problem import Problem
@@ -13,6 +14,7 @@ _STALLED = 5  # steps within two strides of one spot
 _OVERDUE = 30  # steps at one spot, after which even a robot next to its goal has stalled
 _GIVE_UP = 16  # exchanges without getting anywhere, after which others have a turn
 _SOLID, _CROWDED = 1e4, 3.0  # tolls next to a robot that will not move, and one that may
+_RANKS = {Role.RETURN: -1, Role.EXPLORE: 1}
 
 
 def _first_metres(path: Floats, length: float) -> Floats:
@@ -27,6 +29,8 @@ class Traffic:
         self._waited = np.full(len(problem.starts), -1)  # exchanges spent at the anchor
         self._rights: dict[int, float] = {}  # holder: the distance to its goal at which it is through
         self._evicted: dict[int, Floats] = {}  # idle robots leaving a dead end, and where to
+        self._threading: set[int] = set()  # they are passing between parked robots, which is slow
+        self._homing: set[int] = set()  # they must get all the way
         self._barred_until = np.zeros(len(problem.starts), np.int64)
 
     def regulate(self, belief: Belief, active: Bools, orders: list[Order]) -> None:
@@ -34,22 +38,24 @@ class Traffic:
         goals, wishes = {}, np.zeros_like(positions)
         for robot in np.flatnonzero(active).tolist():
             order, here = orders[robot], positions[robot]
-            if order.targets or order.standoff:
+            if order.targets or len(order.route) or (order.standoff and not is_parked(order)):
                 goals[robot] = self._goal(belief, order, here)
                 wishes[robot] = problem.geodesics.carrot(here, goals[robot]) - here
             elif robot in self._evicted and robot in self._rights:
                 goals[robot] = self._evicted[robot]
             elif len(order.path):
                 wishes[robot] = order.path[-1] - here
+        self._threading = send_round(problem, positions, orders, goals, wishes)
         moved = np.hypot(*(positions - self._anchor).T) > 2 * problem.stride
         self._anchor[moved] = positions[moved]
         self._waited = np.where(moved, 0, self._waited + 1)
         wishes /= np.maximum(np.hypot(*wishes.T), problem.stride)[:, None]
 
         directed: dict[int, Floats] = {}
+        self._homing = {robot for robot in goals if orders[robot].role == Role.RETURN}
         claimants = self._claimants(belief.step, positions, goals)
-        # Exploring can wait for those with a landmark.
-        claimants.sort(key=lambda robot: orders[robot].role == Role.EXPLORE and robot not in self._evicted)
+        # Exploring can wait for those with a landmark, and all for a battery that is running out.
+        claimants.sort(key=lambda robot: 0 if robot in self._evicted else _RANKS.get(orders[robot].role, 0))
         for robot in claimants:
             if robot in directed:
                 self._rights.pop(robot, None)
@@ -62,11 +68,12 @@ class Traffic:
                 orders[robot].role = Role.YIELD
             offset = _first_metres(path, 1.5 * problem.stride)[-1] - positions[robot]
             wishes[robot] = 3 * offset / max(np.hypot(*offset), problem.stride / 4)
-        for robot, fences in self._fences.draw(positions, active, wishes).items():
+        parked = [robot for robot, order in enumerate(orders) if is_parked(order)]
+        for robot, fences in self._fences.draw(positions, active, wishes, parked).items():
             orders[robot].fences = fences
 
     def _goal(self, belief: Belief, order: Order, here: Floats) -> Floats:
-        places = belief.focus[list(order.targets)] if order.targets else np.array([order.standoff])
+        places = belief.focus[list(order.targets)] if order.targets else np.array([order.standoff or order.route[0]])
         if len(places) > 1 and not order.in_sequence:
             places = places[self._problem.geodesics.distances(here[None], places)[0].argsort(kind="stable")]
         field = self._problem.geodesics.field(*places[0])
@@ -78,20 +85,22 @@ class Traffic:
         arrived = 2 * problem.stride + 3 * problem.radius
         elbow_room = 2 * problem.radius + (2 + problem.period) * problem.stride
         for robot, through in list(self._rights.items()):
-            if robot not in goals or self._distance(positions[robot], goals[robot]) < max(through, problem.stride):
+            near = problem.stride * (robot not in self._homing)
+            if robot not in goals or self._distance(positions[robot], goals[robot]) < max(through, near):
                 del self._rights[robot]
             elif self._waited[robot] > _GIVE_UP:
                 self._revoke(robot, step)
         stalled = []
         for robot in goals.keys() - self._rights.keys():
-            if self._waited[robot] * problem.period < _STALLED or step < self._barred_until[robot]:
+            patience = _OVERDUE if robot in self._threading else _STALLED
+            if self._waited[robot] * problem.period < patience or step < self._barred_until[robot]:
                 continue
             crowded = (np.hypot(*(positions - positions[robot]).T) < elbow_room).sum() > 1
             if crowded or self._waited[robot] > 2 * _STALLED:
                 left = self._distance(positions[robot], goals[robot])
                 # Robots linger by a landmark to range it, but not for long unless another is in the way.
                 overdue = crowded and self._waited[robot] * problem.period > _OVERDUE
-                if (problem.stride if overdue else arrived) < left < np.inf:
+                if (0 if robot in self._homing else problem.stride if overdue else arrived) < left < np.inf:
                     stalled.append((left, robot))
         holders = list(self._rights)
         for left, robot in sorted(stalled):

@@ -20,10 +20,11 @@ class Voronoi:
 
     def __init__(self, problem: Problem, *, once: bool) -> None:
         self._problem, self._once = problem, once
-        self._owner = np.full(len(problem.priors.ids), -1)
+        self._owner = np.zeros(0, np.int64)
 
     def assign(self, situation: Situation) -> dict[int, Order]:
         robots, landmarks = situation.robots, situation.landmarks
+        self._owner = np.r_[self._owner, np.full(len(situation.estimates) - len(self._owner), -1)]
         # Offline, a landmark changes hands only when its robot is lost.
         loose = ~np.isin(self._owner[landmarks], robots) if self._once else np.ones(len(landmarks), bool)
         if loose.any() and self._problem.space.is_open:

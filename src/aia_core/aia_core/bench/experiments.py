@@ -111,6 +111,27 @@ def _mismatch() -> list[Case]:
     ]
 
 
+_FIELD: dict[str, Any] = {"world.obstacles": [], "landmarks.area": None, "robots.endurance": None, "robots.count": 4}
+_FIELD |= {"robots.region": [5, 5, 30, 30]}
+_SEARCHES: dict[str, dict[str, Any]] = {
+    "listed": _FIELD | {"landmarks.items": [{}] * 20, "landmarks.discover": False, "faults.unlisted": 0},
+    "unlisted": _FIELD,
+    "reach 0.8": _FIELD | {"faults.reach": 0.8},
+    "drone lost": _FIELD | {"faults.robot_loss": [{"robot": 1, "step": 25}]},
+    "L, batteries": {"faults.reach": 0.9, "faults.fade": 0.2},
+}
+
+
+def _square(side: int, robots: int, tags: int) -> dict[str, Any]:
+    region = [5, 5, 5 + 15 * robots**0.5, 5 + 15 * robots**0.5]
+    return _FIELD | {
+        "world.bounds": [0, 0, side, side],
+        "robots.count": robots,
+        "robots.region": region,
+        "faults.unlisted": tags,
+    }
+
+
 EXPERIMENTS = (
     Experiment("scalability", "N robots start in a corner and localise M landmarks", "N/M", _scalability()),
     Experiment(
@@ -175,6 +196,26 @@ EXPERIMENTS = (
         "mismatch",
         _mismatch(),
         ("inside", "steps"),
+    ),
+    Experiment(
+        "search",
+        "4 drones look for 20 tags that may be anywhere in a 500 m field",
+        "search",
+        [
+            _case(group, strategy, keys, on="search")
+            for group, keys in _SEARCHES.items()
+            for strategy in ("voronoi", "lawnmower", "team")
+        ],
+        ("steps", "ratio", "localised", "inside"),
+    ),
+    Experiment(
+        "search_scale",
+        "Ten times the area, drones and unlisted tags",
+        "side",
+        [_case(f"{size[0]} m", "team", _square(*size), on="search") for size in ((1581, 4, 200), (5000, 40, 2000))],
+        ("step_ms", "peak_mib"),
+        most_seeds=1,
+        alone=True,
     ),
     Experiment(
         "scale",

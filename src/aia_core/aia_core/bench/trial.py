@@ -58,8 +58,9 @@ def perform(trial: Trial) -> Result:
     rehearse(scenario)
     record = simulate(scenario)
     summary, peak = Summary.of(record), _peak_mib() if trial.take_memory else None
+    tags = len(scenario.every_landmark)  # those never heard count too
     return Result(
-        trial.case.group, trial.case.series, trial.seed, len(record.robots), summary.landmarks, summary.steps,
+        trial.case.group, trial.case.series, trial.seed, len(record.robots), tags, summary.steps,
         summary.lower_bound, summary.localised, summary.inside_95 or 0, summary.rmse, is_lawful(record),
         round(record.seconds, 4), peak,
     )  # fmt: skip

@@ -4,7 +4,7 @@ from itertools import compress
 
 import numpy as np
 
-from aia_core.compiled import Floats
+from aia_core.compiled import Floats, Ints
 from aia_core.ellipses import major_sigmas
 from aia_core.estimation.calibrator import Calibrator
 from aia_core.estimation.change_point import LEAST_READINGS
@@ -13,12 +13,13 @@ from aia_core.estimation.filter import Filter
 from aia_core.estimation.joint_fit import Member
 from aia_core.estimation.likelihood import Model
 from aia_core.estimation.linearise import POINT_VARIANCE
-from aia_core.estimation.observations import HEARD, ROBOT, Spots
+from aia_core.estimation.observations import HEARD, ROBOT, Spots, X
 from aia_core.estimation.posteriors import Posteriors
 from aia_core.estimation.prior import PRIOR_SIGMAS
 from aia_core.estimation.shared_terms import SharedTerms
 from aia_core.estimation.verdicts import SEARCHED, localised
 from aia_core.messages import Scans
+from aia_core.priors import Priors
 from aia_core.problem import Problem
 
 _PER_SPOT = 32
@@ -29,6 +30,9 @@ _INFORMING_READINGS = 6  # of a landmark, before it helps to calibrate
 _GROWTH = 1.8  # of the observations, between calibrations
 _STALE_STEPS = 25  # after which any new observations are worth a calibration
 _GRID_GROWTH, _CLAIM_GROWTH = 6, 2  # of the readings, before cells are laid afresh: at all, and to make a claim
+_RECALLED = 300  # of the silences round a landmark before it was first heard: the latest
+_FEW_SILENCES = 30  # that are kept for each reading, in a flood of ids
+_NOWHERE = 1e12
 _LEAST_CELLS = 20  # effective ones, below which a grid no longer resolves its posterior
 
 
@@ -45,37 +49,47 @@ class Bayes(Filter):
     def __init__(self, problem: Problem, calibrator: Calibrator | None = None) -> None:
         """Given a `calibrator`, it trusts that one, and never asks where robots can go."""
         super().__init__(problem)
-        priors, count = problem.priors, len(problem.priors.ids)
         self._learning = calibrator is None
         self.calibrator = calibrator or Calibrator(problem)
         self.posteriors = Posteriors(self, self.calibrator, searching=self._learning)
         self._spots = Spots(max(problem.stride, problem.sensor.floor) / 4, _PER_SPOT)
-        extent = PRIOR_SIGMAS * np.sqrt(priors.covariance[:, [0, 1], [0, 1]])
-        self._prior_boxes = np.hstack([priors.mean - extent, priors.mean + extent])
         self._last_seen = np.full((len(problem.starts), 4), np.nan)  # each robot's time, x, y and z
+        self._history: list[Floats] = []  # every scan, as an observation of nothing, while a wide prior is unheard
+        self._calibrated_on, self._calibrated_at = np.zeros(2, np.int64), 0
+        if self._learning:
+            self.wide = problem.wide.copy()
+            for i in np.flatnonzero(~self.wide & (problem.geodesics.gap(self.mean) > problem.reach / 2)).tolist():
+                self.posteriors.lay(i)
+
+    def _start(self, priors: Priors) -> None:
+        super()._start(priors)
+        count = len(priors.ids)
+        self._prior_boxes = priors.boxes(PRIOR_SIGMAS)
         self._recent = np.zeros((count, 2))  # fading counts of readings and of contradictions
         self._contradictions = np.zeros(count, np.int64)  # since it was last believed
         self._kept = np.zeros((count, 2), np.int64)  # readings and observations in the store
-        self._calibrated_on, self._calibrated_at = np.zeros(2, np.int64), 0
-        if self._learning:
-            for i in np.flatnonzero(problem.geodesics.gap(priors.mean) > problem.reach / 2).tolist():
-                self.posteriors.lay(i)
+
+    def add(self, priors: Priors) -> None:
+        super().add(priors)
+        self.posteriors.add(priors)
 
     @property
     def calibration(self) -> dict[str, float]:
         return self.calibrator.figures
 
     def predict(self, step: int) -> None:
-        priors = self.problem.priors
+        priors = self.priors
         for i, cloud in self.posteriors.clouds.items():
             cloud.predict(priors.transition[i], priors.input[i], priors.noise[i])
             self.posteriors.summarise(i)
 
     def update(self, scans: Scans) -> None:
-        calibrator, posteriors, mobile = self.calibrator, self.posteriors, self.problem.priors.mobile
+        calibrator, posteriors, mobile = self.calibrator, self.posteriors, self.priors.mobile
         settled, sigma = localised(self), major_sigmas(self.covariance)
         model = Model(calibrator.sensor, calibrator.radio, calibrator.edge)
-        evidence = sort_scans(scans, self._listeners(scans), self._estimates(settled, sigma), model)
+        listeners = self._listeners(scans)
+        newly_heard = self._recall_silences(scans, listeners)
+        evidence = sort_scans(scans, listeners, self._estimates(settled, sigma, newly_heard), model)
         tally = evidence.tally
         self.heard += tally[:, READINGS].astype(np.int64)
         self._recent = self._recent * 0.9 ** tally[:, :1] + tally[:, :2]
@@ -92,11 +106,14 @@ class Bayes(Filter):
         # A silence that only grazes the tail is kept, and weighed with the next one that matters.
         near = tally[:, NEAREST] < calibrator.edge.sure + calibrator.edge.fade + 2 * sigma
         matters = ~settled & ((self.heard > 0) | near | (self.unsearched < 1))
+        matters |= self.wide & (added[:, 0] > 0)  # most of a pass comes after the landmark is localised, and is free
         for i in np.flatnonzero(added[:, 1]).tolist():
             if mobile[i]:
                 self._follow(i, rows[first[i] : first[i + 1]])
                 continue
             posteriors.observations.add(i, rows[first[i] : first[i + 1]])
+            if self.wide[i] and not (tally[i, READINGS] or i in posteriors.grids):
+                continue
             if contradicted[i] and tally[i, READINGS]:
                 self._reconsider(i, int(tally[i, CONTRADICTIONS]))
             elif matters[i]:
@@ -112,15 +129,41 @@ class Bayes(Filter):
         self._last_seen[scans.robots] = now
         return listeners_of(scans, time, change[:, 1:] / np.where(change[:, :1] != 0, change[:, :1], np.inf))
 
-    def _estimates(self, settled: np.ndarray, sigma: Floats) -> Estimates:
-        mobile = self.problem.priors.mobile
+    def _recall_silences(self, scans: Scans, listeners: Floats) -> Ints:
+        """Give each wide prior that is heard for the first time the earlier scans near it. Returns those landmarks."""
+        unplaced, farthest = self.unplaced, self.calibrator.edge.farthest
+        replies = np.flatnonzero(unplaced[scans.landmarks])
+        is_reply = self.calibrator.sensor.is_reply
+        replies = replies[np.array([is_reply(*value) for value in scans.values[replies].tolist()], bool)]
+        landmarks, first = np.unique(scans.landmarks[replies], return_index=True)
+        most = _FEW_SILENCES if self.is_flooded(len(landmarks)) else _RECALLED
+        if len(landmarks) and self._history:
+            self._history = [np.vstack(self._history)]
+        for i, place in zip(landmarks.tolist(), scans.poses[scans.owners[replies[first]], :2], strict=True):
+            self._prior_boxes[i] = np.r_[place - farthest, place + farthest]
+            self.posteriors.points[i, :2] = place
+            for past in self._history:
+                near = np.flatnonzero(np.abs(past[:, X] - place[0]) < 2 * farthest)
+                near = near[np.hypot(*(past[near, :2] - place).T) < 2 * farthest][-most:]
+                self.posteriors.observations.add(i, past[near])
+        if self.problem.discovers or unplaced.any():
+            self._history.append(listeners)
+        return landmarks
+
+    def _estimates(self, settled: np.ndarray, sigma: Floats, newly_heard: Ints) -> Estimates:
+        mobile, unplaced = self.priors.mobile, self.unplaced
         known = (self.heard > 0) & (sigma < self.calibrator.edge.reach / 5)
         points = np.column_stack([self.mean, self.posteriors.points[:, 2], self.offsets[:, 0]])
         # A grid is laid afresh from its prior, so it needs the silences there too.
         low, high = self.mean - PRIOR_SIGMAS * sigma[:, None], self.mean + PRIOR_SIGMAS * sigma[:, None]
         whole = np.hstack([np.minimum(low, self._prior_boxes[:, :2]), np.maximum(high, self._prior_boxes[:, 2:])])
+        whole[unplaced] = _NOWHERE  # the coverage map takes their silences
+        if self.is_flooded():
+            whole[self.wide & (self._kept[:, 1] > _FEW_SILENCES * self._kept[:, 0])] = _NOWHERE
+        whole[newly_heard] = self._prior_boxes[newly_heard]
         suspect = self._recent[:, 1] > 0.3 * self._recent[:, 0]
         wanted, reach = ~settled | mobile | suspect | (self._kept[:, 0] < _KEPT_READINGS), self.calibrator.edge.reach
+        points[unplaced, :2] = self.posteriors.points[unplaced, :2]
         return Estimates(
             points,
             np.where(known, 4 * sigma, np.inf),
@@ -210,13 +253,15 @@ class Bayes(Filter):
         sigmas = np.sqrt(old.covariance.diagonal())
         stands = (np.abs(new.mean - old.mean) <= sigmas / 2).all() and new.spread <= 1.5 * old.spread
         stands = stands and (new.covariance.diagonal() <= 1.5 * old.covariance.diagonal()).all()
-        shifted = localised(self) & (not stands)
+        settled = localised(self)
         for i, grid in list(posteriors.grids.items()):
             if not grid.readings:
                 stale = (
                     calibrator.undermines_edge(grid.model.edge) or calibrator.edge.sure > 1.1 * grid.model.edge.reach
                 )
-            else:
-                stale = calibrator.undermines(grid.model) or (shifted[i] and posteriors.summarise(i) < _LEAST_CELLS)
+            elif calibrator.undermines(grid.model) or (not settled[i] and calibrator.has_eased(grid.model)):
+                stale = True
+            else:  # an open one may have been waiting for just this
+                stale = not (settled[i] and stands) and posteriors.summarise(i) < _LEAST_CELLS
             if stale:
                 posteriors.lay(i)

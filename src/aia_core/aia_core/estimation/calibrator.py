@@ -136,6 +136,11 @@ class Calibrator:
             or self.undermines_edge(edge)
         )
 
+    def has_eased(self, old: Model) -> bool:
+        """Whether readings are now trusted much more than when a posterior was made with `old`."""
+        new, radio = self.radio, old.calibration
+        return radio.noise_factor > 1.1 * new.noise_factor or radio.correlation > 1.2 * new.correlation
+
     def undermines_edge(self, old: Edge) -> bool:
         new = self.edge
         return (

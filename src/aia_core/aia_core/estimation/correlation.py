@@ -5,12 +5,13 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
-from aia_core.compiled import Floats, Ints
+from aia_core.compiled import Bools, Floats, Ints
 
 _PER_SPOT = 1.5  # independent ranges that one spot is worth, at most
 _CELL_SIZES = 4, 8, 16, 32, 64  # cells across the ground covered
 _LEAST_WORTH = 4
 _SIGNIFICANT = 1.3
+_MANY_LANDMARKS = 15
 _SAMPLE = 1000
 
 
@@ -47,7 +48,16 @@ def _in_space(z: Floats, places: Floats, owner: Ints) -> float:
 
 def apparent_correlation(z: Floats, places: Floats, owner: Ints, robot: Ints) -> float:
     """From residuals in order of time, with where each was taken, of which landmark and by which robot."""
-    total = max(_in_time(z, owner * 2**20 + robot), _in_space(z, places, owner))
+
+    def of(chosen: Bools | slice) -> float:
+        series = owner[chosen] * 2**20 + robot[chosen]
+        return max(_in_time(z[chosen], series), _in_space(z[chosen], places[chosen], owner[chosen]))
+
+    total, counts = of(slice(None)), np.bincount(owner)
+    if total > _SIGNIFICANT and np.count_nonzero(counts) >= _MANY_LANDMARKS:
+        # One or two that are badly fitted look like correlation, and would reopen all the others.
+        worst = (np.bincount(owner, z * z) - counts * np.mean(z * z) + np.bincount(owner, z) ** 2).argsort()[-2:]
+        total *= of(~np.isin(owner, worst)) > _SIGNIFICANT
     return float(total) if total > _SIGNIFICANT else 1.0
 
 

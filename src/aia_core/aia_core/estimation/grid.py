@@ -14,6 +14,7 @@ _KEPT, _LEAST_KEPT = 13.0, 8.0  # cells within this many nats of the best surviv
 _OUTAGE = -22.0  # once a landmark is heard, silence cannot weigh more than this: the tag may have been off
 _ENOUGH = 22  # effective cells before the last halving; with a third axis, twice as many
 _MOST, _MOST_SEARCHING = 2000, 16_000
+_WIDE_BOX = 16  # times the sensor's reach
 _COARSE_READINGS = 200  # enough to judge cells that are wider than the noise
 
 
@@ -133,7 +134,15 @@ class Grid:
     def __init__(self, prior: Prior, rows: Floats, model: Model, edge_weight: float, most_readings: int) -> None:
         self.prior, self.model, self._weighed = prior, model, len(rows)
         self.readings = int(rows[:, HEARD].sum())  # when it was laid
-        laid = _descend(prior.box, prior, rows, model, edge_weight, most_readings)
+        box, heard = prior.box, rows[rows[:, HEARD] > 0]
+        if len(heard) and (box[2:] - box[:2]).min() > _WIDE_BOX * model.calibration.span:
+            # The readings bound it far more closely, however far they are past the stated reach.
+            row = heard[len(heard) // 2]
+            around = min(
+                1.2 * model.sensor.implied_distance(row[FIRST], row[SECOND]), _WIDE_BOX * model.calibration.span
+            )
+            box = np.r_[row[:2] - around, row[:2] + around]
+        laid = _descend(box, prior, rows, model, edge_weight, most_readings)
         self.cells, (self._by_value, self._by_edge) = Cells(*laid[:5]), laid[5:]
 
     def catch_up(self, rows: Floats) -> None:

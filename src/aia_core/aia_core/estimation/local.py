@@ -11,7 +11,7 @@ from aia_core.estimation.calibrator import Calibrator
 from aia_core.estimation.ekf import Ekf
 from aia_core.estimation.verdicts import localised
 from aia_core.messages import Belief, Scans, Status
-from aia_core.problem import Priors, Problem
+from aia_core.problem import Problem
 
 
 class LocalBelief:
@@ -22,11 +22,11 @@ class LocalBelief:
         self._targets = rows = np.array(targets, np.int64)
         self._row_of = np.full(len(belief.mean), -1)
         self._row_of[rows] = np.arange(len(rows))
-        priors, own = problem.priors, copy.copy(problem)
-        own.priors = Priors(
-            tuple(priors.ids[i] for i in targets), belief.mean[rows], belief.covariance[rows],
-            priors.mobile[rows], priors.transition[rows], priors.input[rows], priors.noise[rows],
-            belief.findings.heights[rows],
+        self._index_of = {belief.ids[i]: i for i in targets}
+        own = copy.copy(problem)
+        own.discovers, own.priors = False, replace(
+            problem.priors_for(belief.ids).rows(rows, tuple(self._index_of)), mean=belief.mean[rows],
+            covariance=belief.covariance[rows], heights=belief.findings.heights[rows], anywhere=rows < 0,
         )  # fmt: skip
         calibrator = Calibrator(problem)
         calibrator.adopt(belief.findings.calibration, belief.findings.offsets[rows, 0])
@@ -35,7 +35,7 @@ class LocalBelief:
         self._filter.ambiguous = belief.ambiguous[rows]
 
     def after(self, scan: Scans) -> Belief:
-        estimate, sent = self._filter, self._sent
+        estimate, sent, scan = self._filter, self._sent, scan.numbered(self._index_of)
         rows = self._row_of[scan.landmarks]
         mine = rows >= 0
         estimate.predict(scan.step)
@@ -54,5 +54,5 @@ class LocalBelief:
             covariance=patched(sent.covariance, estimate.covariance),
             focus=patched(sent.focus, estimate.focus),
             status=patched(sent.status, np.where(done, Status.LOCALISED, Status.OPEN)).astype(np.int64),
-            wanted=patched(sent.wanted, ~done | estimate.problem.priors.mobile).astype(bool),
+            wanted=patched(sent.wanted, ~done | estimate.priors.mobile).astype(bool),
         )

@@ -16,7 +16,9 @@ from aia_core.estimation.marginal import Marginal, marginalise
 from aia_core.estimation.observations import HEARD, TIME, Observations, Z, without_wander
 from aia_core.estimation.particles import Particles
 from aia_core.estimation.prior import Prior
+from aia_core.estimation.rows import appending
 from aia_core.estimation.search import SearchArea
+from aia_core.priors import Priors
 from aia_core.randomness import Purpose, generator
 
 _ONE_ANSWER = 1.5  # times the radius that the threshold asks for: modes this close together are one answer
@@ -43,19 +45,25 @@ class Posteriors:
             )
             for i in np.flatnonzero(priors.mobile).tolist()
         }  # fmt: skip
-        self.prior_covariance = priors.covariance.copy()
-        self.prior_heights = priors.heights.copy()
-        self.crowding = np.ones(len(priors.ids))
-        # x, y and z of a likely place, the offset of its readings, and the variance of that place.
-        self.points = np.column_stack([priors.mean, priors.heights[:, 0], np.zeros((len(priors.ids), 2))])
-        self.points[:, POINT_VARIANCE] = priors.covariance[:, 0, 0] + priors.covariance[:, 1, 1]
         self._areas: dict[int, SearchArea] = {}
+        self._is_flat = True  # stated heights are believed
+        self.add(priors)
+
+    def add(self, priors: Priors) -> None:
+        with appending(self):
+            self.prior_covariance = priors.covariance.copy()
+            self.prior_heights = priors.heights.copy()
+            self.prior_heights[:, 1] += 0 if self._is_flat else np.inf
+            self.crowding = np.ones(len(priors.ids))
+            # x, y and z of a likely place, the offset of its readings, and the variance of that place.
+            self.points = np.column_stack([priors.mean, priors.heights[:, 0], np.zeros((len(priors.ids), 2))])
+            self.points[:, POINT_VARIANCE] = priors.covariance[:, 0, 0] + priors.covariance[:, 1, 1]
 
     def _rows(self, i: int) -> Floats:
         return without_wander(self.observations.rows(i), self._calibrator.radio.pose_variance)
 
     def prior(self, i: int, rows: Floats) -> Prior:
-        priors, readings = self._problem.priors, rows[:, HEARD].sum()
+        priors, readings = self._estimate.priors, rows[:, HEARD].sum()
         level = float(rows[:, Z] @ rows[:, HEARD] / readings) if readings else self._problem.altitude
         return Prior.of(priors.mean[i], self.prior_covariance[i], self.prior_heights[i], level)
 
@@ -69,14 +77,18 @@ class Posteriors:
             rows = self._rows(i)
             model = self._calibrator.model(i, rows, float(self.crowding[i]))
             weight = self._calibrator.edge_weight(rows, tuple(self.points[i, :3]), model)
-            self.grids[i] = Grid(self.prior(i, rows), rows, model, weight, most_readings)
             self._areas.pop(i, None)
+            self.grids[i] = Grid(self.prior(i, rows), rows, model, weight, most_readings)
         self.summarise(i)
+        # A ring is large, and a radio may invent thousands of ids. The next reading lays it again.
+        if self._searching and self._estimate.wide[i] and self._estimate.ambiguous[i] and self._estimate.is_flooded():
+            del self.grids[i]
 
     def free_heights(self, contradicted: list[int], tested: int) -> None:
         """Take these heights as unknown, and all the static ones if so many were wrong that the ground is not flat."""
-        chosen = np.isin(np.arange(len(self.points)), contradicted) | (len(contradicted) > _WRONG_HEIGHTS * tested)
-        self.prior_heights[chosen & ~self._problem.priors.mobile, 1] = np.inf
+        self._is_flat &= len(contradicted) <= _WRONG_HEIGHTS * tested
+        chosen = np.isin(np.arange(len(self.points)), contradicted) | (not self._is_flat)
+        self.prior_heights[chosen & ~self._estimate.priors.mobile, 1] = np.inf
         self._estimate.heights[chosen, 1] = self.prior_heights[chosen, 1]
 
     def find_move(self, i: int) -> Move | None:

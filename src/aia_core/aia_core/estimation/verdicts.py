@@ -7,12 +7,14 @@ from aia_core.compiled import Bools, Floats, Ints
 from aia_core.ellipses import determinants, major_sigmas
 from aia_core.estimation import reasons
 from aia_core.estimation.filter import Filter, Limit
+from aia_core.estimation.rows import appending
 from aia_core.messages import Findings, Status
 from aia_core.problem import Problem
 
 SEARCHED = 1e-5  # a search ends when this much of the prior is left where a robot could hear it
 _OUT_OF_HEARING = 0.02  # with more of the prior left than this, the landmark may well be there
 _PATIENCE = 150  # steps next to a landmark without progress
+_LAPSES = 3  # of a static landmark, after which work on it is no longer progress
 _POOR_LINK = 0.8  # dropout past which the link, not the landmark, is the likelier cause
 _MOST_PATIENCE = 5.0  # times the usual, on a poor link
 _BY_LIMIT = {
@@ -25,7 +27,7 @@ _BY_LIMIT = {
 
 def localised(estimate: Filter) -> Bools:
     # Silence alone squeezes the mass to wherever nobody has been, which proves nothing.
-    founded = (estimate.heard > 0) | (estimate.unsearched > 0.5)
+    founded = (estimate.heard > 0) | ((estimate.unsearched > 0.5) & ~estimate.wide)
     small = estimate.problem.settings.landmarks.is_met_by(estimate.covariance)
     return np.asarray(small & founded & ~estimate.ambiguous & ~estimate.doubted)
 
@@ -43,6 +45,14 @@ def statuses(estimate: Filter, given_up: Ints | Status = Status.OPEN) -> Ints:
     return status
 
 
+def _beyond_battery(estimate: Filter, chosen: Bools) -> Ints:
+    problem, landmarks = estimate.problem, np.flatnonzero(chosen)
+    if not (problem.endurance and len(landmarks)):
+        return landmarks[:0]
+    away = problem.geodesics.distances(estimate.focus[landmarks], problem.starts[:, :2]).min(1)
+    return np.asarray(landmarks[(problem.endurance.farthest < away) & (away < np.inf)])
+
+
 def findings(estimate: Filter, status: Ints) -> Findings:
     unheard, left = estimate.heard == 0, status != Status.LOCALISED
     words = np.array([_BY_LIMIT[limit] for limit in Limit], object)[estimate.limit]
@@ -53,6 +63,9 @@ def findings(estimate: Filter, status: Ints) -> Findings:
     words[unheard & (status == Status.OPEN)] = reasons.NOT_HEARD
     words[status == Status.NOT_FOUND] = reasons.NOTHING_HEARD if unheard.all() else reasons.NOT_FOUND
     words[(status == Status.NOT_FOUND) & ~unheard] = reasons.FELL_SILENT
+    words[(status == Status.NOT_FOUND) & unheard & estimate.priors.anywhere & (not unheard.all())] = reasons.NOT_IN_AREA
+    words[(status == Status.UNREACHABLE) & estimate.unplaced] = reasons.NOT_SEARCHED
+    words[_beyond_battery(estimate, (status == Status.UNREACHABLE) & ~estimate.unplaced)] = reasons.BEYOND_BATTERY
     if _is_link_poor(estimate):
         words[estimate.audible >= SEARCHED] = reasons.LINK
     words[~left] = ""
@@ -66,36 +79,47 @@ class Patience:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        count = len(problem.priors.ids)
-        self.given_up = np.full(count, Status.OPEN)
-        self._best = np.full((count, 2), np.inf)  # determinant and unsearched share, at the last progress
-        self._fruitless = np.zeros(count)
-        self._last_heard_at = np.full(count, -_PATIENCE)
-        self._was_localised = np.zeros(count, bool)
         self._progress_at = 0
-        self._longest_wait = self._longest_drive() + 2 * _PATIENCE + 20 * problem.period
+        self.longest_wait = self._longest_drive() + 2 * _PATIENCE + 20 * problem.period
+        if problem.endurance:
+            self.longest_wait += problem.endurance.swap
+        self.add(len(problem.priors.ids))
+
+    def add(self, count: int) -> None:
+        with appending(self):
+            self.given_up = np.full(count, Status.OPEN)
+            self._best = np.full((count, 2), np.inf)  # determinant and unsearched share, at the last progress
+            self._fruitless = np.zeros(count)
+            self._last_heard_at = np.full(count, -_PATIENCE)
+            self._was_localised = np.zeros(count, bool)  # at the last step
+            self._lapses = np.zeros(count, np.int64)
 
     def _longest_drive(self) -> int:
         problem = self._problem
         bounds = problem.space.bounds
-        lengths = problem.geodesics.distances(problem.priors.mean[:200], problem.starts[:1, :2])
+        places = problem.priors.mean[:200]
+        if problem.searches and not problem.space.is_open:
+            nodes = problem.geodesics.reachable
+            places = np.vstack([places, problem.geodesics.lattice.points[nodes[:: len(nodes) // 200 + 1]]])
+        lengths = problem.geodesics.distances(places, problem.starts[:1, :2])
         farthest = max(lengths[np.isfinite(lengths)].max(initial=0), np.hypot(*(bounds[2:] - bounds[:2])))
         return int(4 * farthest / problem.stride)
 
-    def judge(self, estimate: Filter, step: int, robots: Floats, heard: Ints) -> None:
-        """After a step at which robots in these places heard these landmarks."""
+    def judge(self, estimate: Filter, step: int, robots: Floats, heard: Ints, searching: bool) -> None:
+        """After a step at which robots in these places heard these landmarks. A search has its own patience."""
         problem, learnt = self._problem, estimate.calibration
         self._last_heard_at[heard] = step
         now = np.column_stack([determinants(estimate.covariance), estimate.unsearched])
         done = localised(estimate)
-        # A mobile landmark that lapses starts afresh, but does not keep a hopeless mission alive.
-        self._best[done], self.given_up[done] = np.inf, Status.OPEN
-        progress = (now < self._best * (0.8, 0.97)).any(1)
+        # One that lapses starts afresh, as after a change of calibration, but does not keep a hopeless mission alive.
+        self._lapses += self._was_localised & ~done
+        progress = np.where(done, ~self._was_localised, (now < self._best * (0.8, 0.97)).any(1))
         self._best[progress], self._fruitless[progress] = now[progress], 0
-        if (progress & ~self._was_localised).any():
+        self._best[done], self.given_up[done] = np.inf, Status.OPEN
+        if searching or (progress & (self._lapses <= _LAPSES * ~estimate.priors.mobile)).any():
             self._progress_at = step
-        self._was_localised |= done
-        pending = np.flatnonzero(~done & (self.given_up == Status.OPEN))
+        self._was_localised = done
+        pending = np.flatnonzero(~done & (self.given_up == Status.OPEN) & ~estimate.unplaced)
         if not len(pending):
             return
         reach = problem.along_ground(learnt.get("reach", problem.sensor.range))
@@ -111,5 +135,5 @@ class Patience:
         hopeless = self._fruitless[pending] > np.where(unheard, _PATIENCE / 2, _PATIENCE) + 2 * problem.period
         verdicts = np.where(unheard & (gap < reach), Status.NOT_FOUND, Status.UNREACHABLE)
         self.given_up[pending[hopeless]] = verdicts[hopeless]
-        if step - self._progress_at > self._longest_wait + (slowness - 1) * _PATIENCE:
+        if step - self._progress_at > self.longest_wait + (slowness - 1) * _PATIENCE:
             self.given_up[pending[~hopeless]] = Status.UNREACHABLE

@@ -29,7 +29,7 @@ def _as_number(name: str) -> str:
     return match[1] if (match := _WHOLE.fullmatch(name)) else name
 
 
-def _indices(names: Sequence[str], known: Sequence[str]) -> Ints:
+def indices(names: Sequence[str], known: Sequence[str]) -> Ints:
     """Each name's place in `known`, or -1. Spreadsheets turn 007 into 7 or 7.0, so those match if only one can."""
     uses = Counter(map(_as_number, known))
     loose = {_as_number(name): i for i, name in enumerate(known) if uses[_as_number(name)] == 1}
@@ -64,7 +64,7 @@ def _tracks(poses: Poses, altitude: float, counts: dict[str, int]) -> dict[str, 
     names = list(dict.fromkeys(poses.robot[row] for row in rows.tolist()))
     if len(names) > limits.ROBOTS:
         raise InputError(f"{poses.source}: names more than the limit of {limits.ROBOTS} robots")
-    robot = _indices(poses.robot, names)
+    robot = indices(poses.robot, names)
     distinct = _sorted_distinct(rows, robot, poses.time)
     counts["poses_incomplete"] = len(whole) - len(rows)
     counts["poses_out_of_order"] = _backward_steps(poses.time[rows], robot[rows])
@@ -119,7 +119,7 @@ def clean(log: Log, landmarks: Sequence[str], altitude: float = 0.0) -> CleanLog
     """A robot whose poses have no z is at `altitude`."""
     ranges, counts = log.ranges, dict(log.counts)
     tracks = _tracks(log.poses, altitude, counts)
-    robot, landmark = _indices(ranges.robot, list(tracks)), _indices(ranges.landmark, landmarks)
+    robot, landmark = indices(ranges.robot, list(tracks)), indices(ranges.landmark, landmarks)
     rows = np.arange(len(ranges.time))
 
     def keep(good: Bools, cause: str) -> Ints:

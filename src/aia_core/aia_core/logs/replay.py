@@ -40,7 +40,9 @@ def _observations(log: CleanLog, lag: float) -> Floats:
 
 def _frame(now: float, poses: Floats, estimate: Bayes) -> Frame:
     roles, mean, covariance = np.full(len(poses), Role.GATHER), estimate.mean.copy(), estimate.covariance.copy()
-    return Frame(now, poses[:, [0, 1, 3]], roles, mean, covariance, statuses(estimate), heights=poses[:, 2])
+    return Frame(
+        now, poses[:, [0, 1, 3]], roles, mean, covariance, statuses(estimate), None, poses[:, 2], estimate.unplaced
+    )
 
 
 def replay(scenario: Scenario, log: CleanLog, title: str) -> Record:

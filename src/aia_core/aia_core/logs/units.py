@@ -9,7 +9,7 @@ import numpy as np
 from aia_core.errors import InputError
 from aia_core.logs.clean import CleanLog
 from aia_core.logs.log import Log
-from aia_core.problem import Priors
+from aia_core.priors import Priors
 from aia_core.scenario.schema import Scenario
 
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
@@ -38,7 +38,7 @@ def check_unit(log: CleanLog, scenario: Scenario, source: str, unit: float) -> N
 
     Either alone could be a noisy radio, or a wrong prior. Only the shorter half counts, since outliers are long.
     """
-    readings, priors = log.readings, Priors.of(scenario.landmarks)
+    readings, priors = log.readings, Priors.of(scenario)
     swings, ratios = [], []
     for i in np.flatnonzero(np.bincount(readings.landmark) >= _LEAST_READINGS)[:100].tolist():
         own = readings.landmark == i
@@ -46,7 +46,7 @@ def check_unit(log: CleanLog, scenario: Scenario, source: str, unit: float) -> N
         low, middle = np.quantile(ranges, [0.05, 0.5])
         distances = np.linalg.norm(places - (*priors.mean[i], priors.heights[i, 0]), axis=1)
         travel = np.linalg.norm(np.ptp(places, axis=0)) + 10 * scenario.sensor.noise_floor
-        ratios.append(middle / (np.median(distances) + 1e-9))
+        ratios.append(middle / (travel if priors.anywhere[i] else np.median(distances) + 1e-9))
         swings.append((middle - low) / travel)
     if not ratios or np.median(swings) < 1 or (ratio := float(np.median(ratios))) < _IMPOSSIBLE:
         return

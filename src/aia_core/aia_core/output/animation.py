@@ -14,6 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import Collection, EllipseCollection, LineCollection, PolyCollection
 from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path as Outline
@@ -22,6 +23,7 @@ from PIL import Image, ImageColor
 
 from aia_core.compiled import Floats
 from aia_core.messages import Role, Status
+from aia_core.output.coverage import OUTSIDE
 from aia_core.output.record import Record
 from aia_core.output.scene import COLOURS, ROLE_STYLES, STATUS_STYLES, Scene, spread
 
@@ -62,12 +64,13 @@ def write_animation(record: Record, path: Path) -> None:
 
         world, panel = area(_GAP, stage), area(stage + 3 * _GAP, _PANEL - 3 * _GAP)
         scale = _draw_world(world, scene, np.array([stage, _HEIGHT - 2 * _GAP]))
-        update_panel = _draw_panel(panel, record, scene)
+        update_panel, show_coverage = _draw_panel(panel, record, scene), _draw_coverage(world, scene)
         pictures = []
         for position in positions:
             fixed = set(world.collections)
             _draw_moment(world, scene, float(position), scale)
             update_panel(int(position))
+            show_coverage(int(position))
             canvas.draw()
             pictures.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
             for collection in set(world.collections) - fixed:
@@ -98,6 +101,8 @@ def _draw_world(axes: Axes, scene: Scene, pixels: Floats) -> float:
         outer = (inner[::-1] > 0) * 4.0 * (rows + columns) - 2 * (rows + columns)
         outside = Outline.make_compound_path(Outline(outer, closed=True), Outline(inner, closed=True))
         axes.add_patch(PathPatch(outside, transform=placed, facecolor=COLOURS["outside"], linewidth=0, zorder=3))
+    if scene.area is not None:
+        axes.fill(*scene.area.T, fill=False, edgecolor=COLOURS["area"], linestyle="--", zorder=3)
     if scene.rings:
         outline = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in scene.rings))
         axes.add_patch(PathPatch(outline, facecolor=COLOURS["wall"], linewidth=0, zorder=3))
@@ -109,6 +114,18 @@ def _draw_world(axes: Axes, scene: Scene, pixels: Floats) -> float:
     axes.text(x + metres + 5 / scale, y, f"{metres:g} m", color=COLOURS["ink"], size=11, va="center", zorder=9)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     return scale
+
+
+def _draw_coverage(axes: Axes, scene: Scene) -> Callable[[int], None]:
+    """Returns the function that tints what is not yet covered in a frame."""
+    picture = scene.coverage
+    if picture is None:
+        return lambda _: None
+    (left, bottom), (height, width) = picture.corner, np.multiply(picture.since.shape, picture.cell)
+    image = AxesImage(axes, origin="lower", extent=(left, left + width, bottom, bottom + height), zorder=0.5)
+    axes.add_image(image)
+    tint, since = np.array(to_rgba(COLOURS["unsearched"])), picture.since[..., None]
+    return lambda frame: image.set_data(tint * ((since > frame) & (since != OUTSIDE)))
 
 
 def _poses_at(scene: Scene, position: float) -> Floats:
@@ -141,7 +158,7 @@ def _draw_moment(axes: Axes, scene: Scene, position: float, scale: float) -> Non
     area = float(np.prod(scene.extent[2:] - scene.extent[:2]))
     mean, status = scene.mean[frame], scene.status[frame]
     robot_size = np.clip(scale * math.sqrt(area / max(len(poses), 1)) / 5, 2.5, 8)
-    mark_size = np.clip(scale * math.sqrt(area / len(mean)) / 6, 2.5, 7)
+    mark_size = np.clip(scale * math.sqrt(area / max(len(mean), 1)) / 6, 2.5, 7)
 
     def add_ellipses(centres: Floats, shapes: Floats, face: Floats, edge: Floats, layer: int) -> Collection:
         sizes = 2 * shapes[:, 0], 2 * shapes[:, 1], np.degrees(shapes[:, 2])
@@ -162,8 +179,9 @@ def _draw_moment(axes: Axes, scene: Scene, position: float, scale: float) -> Non
     add_lines(_paths(scene, frame, poses), COLOURS["path"], 1.2 if len(poses) <= 100 else 0.5, 4)
     colours = _STATUS_COLOURS[status]
     # Wide priors would otherwise pile up and hide the map.
-    opacity = np.minimum(0.08 * area / len(mean) / np.maximum(scene.ellipse[frame, :, 0], 1e-9) ** 2, 0.16)
-    add_ellipses(mean, scene.ellipse[frame], np.column_stack([colours[:, :3], opacity]), colours, 5)
+    opacity = np.minimum(0.08 * area / max(len(mean), 1) / np.maximum(scene.ellipse[frame, :, 0], 1e-9) ** 2, 0.16)
+    placed, faces = np.isfinite(mean[:, 0]), np.column_stack([colours[:, :3], opacity])
+    add_ellipses(mean[placed], scene.ellipse[frame][placed], faces[placed], colours[placed], 5)
     for kind, marker in _STATUS_MARKERS.items():
         x, y = mean[status == kind].T
         axes.scatter(x, y, mark_size**2, color=STATUS_STYLES[kind][1], marker=marker, linewidths=0, zorder=6)
@@ -175,8 +193,8 @@ def _draw_moment(axes: Axes, scene: Scene, position: float, scale: float) -> Non
     # A log need not give headings.
     shape = _ARROW if scene.track is None else 0.7 * np.exp(1j * np.linspace(0, 2 * np.pi, 16))
     corners = (x + 1j * y)[:, None] + np.exp(1j * heading)[:, None] * shape * robot_size / scale
-    faces = _ROLE_COLOURS[scene.roles[frame][heard]] if scene.track is None else COLOURS["robot"]
-    robots = PolyCollection(list(np.dstack([corners.real, corners.imag])), facecolors=faces, zorder=8)
+    fills = _ROLE_COLOURS[scene.roles[frame][heard]] if scene.track is None else COLOURS["robot"]
+    robots = PolyCollection(list(np.dstack([corners.real, corners.imag])), facecolors=fills, zorder=8)
     robots.set(edgecolor=COLOURS["ink"], linewidth=0.6)
     axes.add_collection(robots, autolim=False)
 
@@ -196,7 +214,7 @@ def _draw_panel(axes: Axes, record: Record, scene: Scene) -> Callable[[int], Non
     axes.text(0, 0.735, "landmarks localised", size=13, color=muted)
     clock = axes.text(0, 0.455, "", size=13, color=muted)
 
-    x, y = scene.time / (scene.time[-1] or 1), 0.5 + 0.19 * localised / total
+    x, y = scene.time / (scene.time[-1] or 1), 0.5 + 0.19 * localised / max(total, 1)
     axes.plot([0, 1], [0.5, 0.5], color=COLOURS["wall"], linewidth=1)
     axes.plot([0, 1], [0.69, 0.69], color=COLOURS["wall"], linewidth=1, linestyle=":")
     (curve,) = axes.plot([], [], color=done, linewidth=2.2, marker="o", markersize=6, markevery=[-1], clip_on=False)
@@ -212,6 +230,8 @@ def _draw_panel(axes: Axes, record: Record, scene: Scene) -> Callable[[int], Non
     else:
         styles = [ROLE_STYLES[Role(role)] for role in np.unique(scene.roles)]
         keys += [key(f"robot {name}", colour, ">") for name, colour in styles]
+    if scene.coverage:
+        keys.append(key("not yet covered", COLOURS["unsearched"], "s"))
     if scene.reach:
         keys.append(key("in sensor reach", COLOURS["reach"], "o"))
         keys[-1].set(markersize=11, markeredgecolor=COLOURS["path"])

@@ -8,9 +8,11 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from aia_core.ellipses import CHI2_95, determinants, major_sigmas
+from aia_core.endurance import Endurance
 from aia_core.messages import Status
+from aia_core.output.folder import search_entry
 from aia_core.output.record import Record
-from aia_core.output.summary import Summary
+from aia_core.output.summary import Summary, percentage
 
 
 def progress_bar(unit: str) -> Progress:
@@ -19,7 +21,10 @@ def progress_bar(unit: str) -> Progress:
 
 
 def _some(record: Record, chosen: np.ndarray) -> str:
-    names = [record.landmarks[i] for i in np.flatnonzero(chosen)]
+    return _listed([record.landmarks[i] for i in np.flatnonzero(chosen)])
+
+
+def _listed(names: list[str]) -> str:
     return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
 
 
@@ -66,6 +71,36 @@ def _radio(record: Record) -> dict[str, str]:
     return lines
 
 
+def _search(record: Record) -> dict[str, str]:
+    lines = {}
+    if record.findings.search:
+        search, reach = search_entry(record), record.calibration.get("reach", record.scenario.sensor.range)
+        source = "learnt" if reach != record.scenario.sensor.range else "stated"
+        lines["covered"] = f"{percentage(search['covered'])} of the area, at the {source} reach of {reach:.3g} m"
+        lines["missed"] = f"{percentage(search['missed'])} chance that a tag in the area went unheard"
+        if "expected_unheard" in search:
+            lines["missed"] += f", so expect {search['expected_unheard']:,.2f} more"
+        if search.get("refused"):
+            lines["refused"] = f"{search['refused']:,} readings of ids that are malformed, or past the limit"
+        if "reason" in search:
+            lines["search"] = search["reason"]
+    if record.undiscovered is not None and record.scenario.faults.unlisted:
+        lines["in truth"] = f"{len(record.undiscovered)} of {len(record.scenario.faults.unlisted)} unlisted were missed"
+    return lines
+
+
+def _batteries(record: Record) -> dict[str, str]:
+    endurance = None if record.from_log else Endurance.of(record.scenario)
+    if endurance is None:
+        return {}
+    places, robots = np.array([frame.poses[:, :2] for frame in record.frames]), record.scenario.robots
+    at_home = np.linalg.norm(places - np.array(robots.starts)[:, :2], axis=2) <= endurance.home_radius
+    longest = max(np.diff(np.flatnonzero(np.r_[True, column[1:-1], True])).max() for column in at_home.T)
+    text = f"the longest trip took {longest * robots.step_time:g} of {robots.endurance:g} s"
+    away = [name for name, is_home in zip(record.robots, at_home[-1], strict=True) if not is_home]
+    return {"batteries": text + (f"; not back at the start: {_listed(away)}" if away else "")}
+
+
 def summary_text(record: Record, folder: Path) -> str:
     summary, status = Summary.of(record), record.frames[-1].status
     lines = {}
@@ -86,6 +121,7 @@ def summary_text(record: Record, folder: Path) -> str:
             lines[kind.name.lower().replace("_", " ")] = _some(record, status == kind)
     if record.from_log:
         lines |= _shortfall(record)
+    lines |= _search(record) | _batteries(record)
     rows, lines = [*lines.items(), *_reasons(record)], {}
     if summary.rmse is not None and summary.inside_95 is not None:
         lines["true error"] = f"{summary.rmse:.3f} m RMS"

@@ -13,15 +13,18 @@ def scans_from(entry: Mapping[str, Any], altitude: float) -> Scans:
     robots, first, landmarks = (np.array(entry[key], np.int64) for key in ("robots", "first", "landmarks"))
     poses, values = np.array(entry["poses"], float).reshape(-1, 3), np.array(entry["values"], float).reshape(-1, 2)
     heights = np.array(entry.get("heights", [altitude] * len(robots)), float)
-    return Scans(entry["step"], robots, poses, heights, first, landmarks, values)
+    return Scans(entry["step"], robots, poses, heights, first, landmarks, values, tuple(entry.get("unlisted", ())))
 
 
 def belief_entry(belief: Belief) -> dict[str, Any]:
-    return vars(belief) | {"findings": vars(belief.findings)}
+    return vars(belief) | {"findings": vars(belief.findings), "missed": None, "priority": None}
 
 
 def belief_from(entry: Mapping[str, Any]) -> Belief:
     found = entry["findings"]
-    findings = Findings(np.array(found["heights"]), np.array(found["offsets"]), found["reasons"], found["calibration"])
-    arrays = {key: np.array(value) for key, value in entry.items() if key not in ("step", "findings")}
-    return Belief(step=entry["step"], findings=findings, **arrays)
+    findings = Findings(**found | {key: np.reshape(found[key], (-1, 2)) for key in ("heights", "offsets")})
+    shapes = {"mean": (-1, 2), "focus": (-1, 2), "covariance": (-1, 2, 2), "poses": (-1, 3), "batteries": (-1, 2)}
+    arrays = {key: np.reshape(entry[key], shape) for key, shape in shapes.items()}
+    arrays |= {key: np.array(entry[key], np.int64) for key in ("status", "heard_at")}
+    arrays |= {key: np.array(entry[key], bool) for key in ("wanted", "ambiguous", "unplaced")}
+    return Belief(**{**entry, **arrays, "findings": findings, "ids": tuple(entry["ids"])})

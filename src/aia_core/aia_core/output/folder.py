@@ -103,6 +103,17 @@ def _write_ranges(record: Record, path: Path) -> None:
             file.write("".join([f"{stamps[time]},{robots[j]},{landmarks[i]},{value}\n" for time, j, i, value in rows]))
 
 
+def search_entry(record: Record) -> dict[str, Any]:
+    figures = record.findings.search
+    entry: dict[str, Any] = {key: figures.get(key, 0.0) for key in ("covered", "missed", "out_of_hearing")}
+    if record.scenario.landmarks.discover:
+        found = len(record.landmarks) - len(record.scenario.landmarks.items or ())
+        # Jeffreys's prior on how many there are, so that finding none does not prove that there are none.
+        entry["expected_unheard"] = (found + 0.5) * entry["missed"] / max(1 - entry["missed"], 1e-9)
+        entry |= {"discovered": found, "refused": int(figures.get("refused", 0))}
+    return entry | ({"reason": record.search_reason} if record.search_reason else {})
+
+
 def result_document(record: Record) -> dict[str, Any]:
     last, findings = record.frames[-1], record.findings
     landmarks = []
@@ -134,6 +145,8 @@ def result_document(record: Record) -> dict[str, Any]:
         "seconds": {"total": record.seconds},
         "calibration": dict(record.calibration),
     }
+    if findings.search:
+        document["search"] = search_entry(record)
     return document | ({"counts": record.counts} if record.from_log else {}) | {"landmarks": landmarks}
 
 

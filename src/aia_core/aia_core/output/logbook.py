@@ -55,6 +55,7 @@ class Logbook:
         self._tracks: dict[int, dict[float, Floats]] = defaultdict(dict)  # by robot, then first time
         self.beliefs = {-1: self._problem.prior_belief()}
         self.truths: dict[int, Floats] = {}
+        self.truth_count = len(scenario.every_landmark)
         self._lower_bound: int | None = None
         if (folder / LOGBOOK).exists():
             self._replay(folder / LOGBOOK)
@@ -120,7 +121,7 @@ class Logbook:
         elif kind == "track":
             self._tracks[entry["robot"]][entry["rows"][0][0]] = np.array(entry["rows"])
         elif kind == "truth":
-            self.truths[entry["step"]], self._lower_bound = np.array(entry["points"]), entry["lower_bound"]
+            self.truths[entry["step"]], self._lower_bound = np.reshape(entry["points"], (-1, 2)), entry["lower_bound"]
 
     def advance(self, **changes: Any) -> None:
         self._add("progress", progress=vars(replace(self.progress, **changes)))

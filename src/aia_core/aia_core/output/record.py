@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from aia_core import limits
 from aia_core.compiled import Bools, Floats, Ints
-from aia_core.estimation.reasons import NOT_HEARD
+from aia_core.estimation.reasons import NOT_HEARD, TOO_MANY
 from aia_core.messages import Findings, Status
 from aia_core.scenario.schema import Scenario
 
@@ -21,6 +22,7 @@ class Frame:
     status: Ints
     truth: Floats | None = None  # known in simulation only
     heights: Floats | None = None  # of the robots; the scenario's altitude if None
+    unplaced: Bools | None = None  # landmarks that are unheard, and that no prior places
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Record:
     interrupted: bool = False
     from_log: bool = False
     counts: dict[str, int] = field(default_factory=dict)  # rows of a log that needed handling, by cause
+    undiscovered: Floats | None = None  # in simulation: where the unlisted landmarks are that were never heard
 
     @property
     def calibration(self) -> Mapping[str, float]:
@@ -56,17 +59,33 @@ class Record:
 
     @property
     def is_complete(self) -> bool:
-        return bool((self.frames[-1].status == Status.LOCALISED).all())
+        return bool((self.frames[-1].status == Status.LOCALISED).all()) and self.is_searched
+
+    @property
+    def is_searched(self) -> bool:
+        """False if landmarks that nobody listed may have been left out."""
+        search = self.findings.search
+        if self.from_log or not self.scenario.landmarks.discover:
+            return True
+        return bool(search.get("finished")) and not (search.get("refused") and len(self.landmarks) >= limits.LANDMARKS)
+
+    @property
+    def search_reason(self) -> str:
+        """Why a landmark may have been missed."""
+        if self.findings.search_reason or self.is_searched:
+            return self.findings.search_reason
+        return TOO_MANY if self.findings.search.get("finished") else f"{self._cut_short()}: part of the area is left"
+
+    def _cut_short(self) -> str:
+        if self.interrupted:
+            return "the mission was interrupted"
+        if len(self.frames) > self.scenario.max_steps:
+            return "the mission reached max_steps, which can be raised"
+        return "the mission lost every robot"
 
     def reason(self, i: int) -> str:
         """Why landmark i is not localised, or that it moved."""
         reason = self.findings.reasons[i]
         if self.from_log or self.frames[-1].status[i] != Status.OPEN:
             return reason
-        if self.interrupted:
-            cause = "the mission was interrupted"
-        elif len(self.frames) > self.scenario.max_steps:
-            cause = "the mission reached max_steps, which can be raised"
-        else:
-            cause = "the mission lost every robot"
-        return f"{cause}: {reason or NOT_HEARD}"
+        return f"{self._cut_short()}: {reason or NOT_HEARD}"

@@ -1,10 +1,13 @@
 """Collects a mission's history as it happens."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from aia_core.compiled import Floats, Ints
-from aia_core.messages import Belief, Scans
+from aia_core.messages import Belief, Scans, Status
 from aia_core.output.record import Frame, Readings, Record
+from aia_core.priors import Priors
 from aia_core.problem import Problem
 from aia_core.scenario.schema import Scenario
 
@@ -25,13 +28,35 @@ class Recorder:
         self._heights[scans.robots] = scans.heights
 
     def add_frame(self, step: int, poses: Floats, roles: Ints, belief: Belief, truth: Floats | None) -> None:
-        self.frames.append(
-            Frame(self._time(step), poses, roles, belief.mean, belief.covariance, belief.status, truth, self._heights)
-        )
+        """`truth` has a row for every landmark that exists."""
+        estimate = belief.mean, belief.covariance, belief.status
+        self.frames.append(Frame(self._time(step), poses, roles, *estimate, truth, self._heights, belief.unplaced))
+
+    def _align(self, priors: Priors) -> Floats | None:
+        """Give every frame a row for each landmark of the last. Returns the truths that then have none."""
+        exists = {str(item.id): row for row, item in enumerate(self._scenario.every_landmark)}
+        rows, everything = [exists.get(name, -1) for name in priors.ids], self.frames[-1].truth
+        source = truth = None
+        for step, frame in enumerate(self.frames):
+            if frame.truth is not source:  # static truths stay one array
+                source, truth = frame.truth, None if frame.truth is None or -1 in rows else frame.truth[rows]
+            later = slice(len(frame.mean), None)
+            self.frames[step] = replace(
+                frame,
+                mean=np.concatenate([frame.mean, priors.mean[later]]),
+                covariance=np.concatenate([frame.covariance, priors.covariance[later]]),
+                status=np.concatenate([frame.status, np.full(len(rows), Status.OPEN)[later]]),
+                truth=truth,
+                unplaced=np.r_[frame.unplaced, priors.anywhere[later]],
+            )
+        return None if everything is None else np.delete(everything, [row for row in rows if row >= 0], axis=0)
 
     def finish(self, belief: Belief, seconds: float, lower_bound: int | None, interrupted: bool) -> Record:
+        problem, index_of = Problem(self._scenario), {name: i for i, name in enumerate(belief.ids)}
+        is_open_ended = problem.discovers or self._scenario.faults.unlisted
+        undiscovered = self._align(problem.priors_for(belief.ids)) if is_open_ended else None
         batches = sorted(
-            (scans for scans in self._scans if scans.step < len(self.frames)),
+            (scans.numbered(index_of) for scans in self._scans if scans.step < len(self.frames)),
             key=lambda scans: (scans.step, scans.robots[:1].tolist()),
         )
         readings = Readings(
@@ -41,8 +66,7 @@ class Recorder:
             np.concatenate([scans.values for scans in batches]),
             np.concatenate([np.insert(scans.poses, 2, scans.heights, axis=1)[scans.owners] for scans in batches]),
         )
-        problem = Problem(self._scenario)
         return Record(
-            self._title, self._scenario, problem.names, problem.priors.ids, self.frames, readings,
-            belief.ambiguous, seconds, belief.findings, lower_bound, interrupted,
+            self._title, self._scenario, problem.names, belief.ids, self.frames, readings,
+            belief.ambiguous, seconds, belief.findings, lower_bound, interrupted, undiscovered=undiscovered,
         )  # fmt: skip

@@ -17,10 +17,12 @@ from PIL import Image, ImageColor
 from aia_core.ellipses import CHI2_95
 from aia_core.estimation.reasons import MOVED
 from aia_core.messages import Role, Status
+from aia_core.output.coverage import OUTSIDE, CoveragePicture
+from aia_core.output.folder import search_entry
 from aia_core.output.record import Record
 from aia_core.output.residuals import residuals
 from aia_core.output.scene import COLOURS, ROLE_STYLES, STATUS_STYLES, MapPicture, Scene, sample
-from aia_core.output.summary import Summary
+from aia_core.output.summary import Summary, percentage
 
 _SCRIPTS = ("common.js", "voronoi.js", "painter.js", "player.js", "charts.js", "table.js", "main.js")
 _MOST_FRAMES = 2001
@@ -41,8 +43,10 @@ def write_report(record: Record, path: Path) -> None:
         "setting": escape(_setting(record)),
         "verdict": verdict,
         "tone": tone,
+        "caveat": f'<p class="note">{escape(record.search_reason.capitalize())}.</p>' * bool(record.search_reason),
         "figures": _figures(record),
         "facts": _facts("What the ranges say of the sensor", _calibration(record))
+        + _facts("The search", _search(record))
         + _facts("Rows of the log that needed handling", _counts(record)),
         "style": _asset("report.css"),
         "script": "\n".join(map(_asset, _SCRIPTS)),
@@ -89,9 +93,14 @@ def _verdict(record: Record) -> tuple[str, str]:
         for status, (name, _) in STATUS_STYLES.items()
         if status != Status.LOCALISED and counts[status]
     )
+    left = " and ".join(filter(None, [left, "" if record.is_searched else "ground left to search"]))
     if record.interrupted:
         return (f"Interrupted with {left}" if left else "Interrupted"), "warn"
-    return (f"Ended with {left}", "warn") if left else ("Every landmark localised", "good")
+    if left:
+        return f"Ended with {left}", "warn"
+    if record.scenario.landmarks.discover and not record.from_log:
+        return ("Every landmark heard is localised", "good") if record.landmarks else ("No landmark heard", "warn")
+    return "Every landmark localised", "good"
 
 
 def _figures(record: Record) -> str:
@@ -103,6 +112,9 @@ def _figures(record: Record) -> str:
     if not record.from_log:
         bound = duration if summary.lower_bound is None else f"lower bound {summary.lower_bound:,}"
         cards.append(("Steps", f"{summary.steps:,}", bound))
+    if search := record.findings.search:
+        note = f"{percentage(search.get('missed', 1))} chance to miss a tag"
+        cards.append(("Covered", percentage(search.get("covered", 0)), note))
     if summary.rmse is not None:
         cards.append(("RMS error", f"{summary.rmse:.3g} m", "of those localised"))
         cards.append(
@@ -136,6 +148,24 @@ def _calibration(record: Record) -> list[tuple[str, str]]:
     return [(name, shown(key, form) + unit) for key, name, form, unit in rows if key in learnt]
 
 
+def _search(record: Record) -> list[tuple[str, str]]:
+    if not record.findings.search:
+        return []
+    search = search_entry(record)
+    shares = {"covered": "Area covered", "out_of_hearing": "Area out of hearing", "missed": "Chance to miss a tag"}
+    rows = [(name, percentage(search[key])) for key, name in shares.items()]
+    if "discovered" in search:
+        rows += [
+            ("Tags discovered", f"{search['discovered']:,}"),
+            ("Expected unheard", f"{search['expected_unheard']:,.2f}"),
+        ]
+    if record.undiscovered is not None:
+        rows.append(("Missed in truth", f"{len(record.undiscovered):,}"))
+    if search.get("refused"):
+        rows.append(("Readings refused", f"{search['refused']:,}"))
+    return rows
+
+
 def _counts(record: Record) -> list[tuple[str, str]]:
     return [(cause.replace("_", " "), f"{count:,}") for cause, count in record.counts.items() if count]
 
@@ -152,6 +182,12 @@ def _map(picture: MapPicture) -> dict[str, Any]:
     image.save(png, "PNG", bits=1, transparency=0)
     address = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
     return {"image": address, "cell": picture.cell, "corner": picture.corner.tolist(), "yaw": picture.yaw}
+
+
+def _coverage(picture: CoveragePicture) -> dict[str, Any]:
+    rows, columns = picture.since.shape
+    place = {"rows": rows, "columns": columns, "cell": picture.cell, "corner": picture.corner.tolist()}
+    return place | {"since": _pack(picture.since, "<u2"), "outside": OUTSIDE}
 
 
 def _player_data(record: Record, scene: Scene) -> dict[str, Any]:
@@ -172,6 +208,9 @@ def _player_data(record: Record, scene: Scene) -> dict[str, Any]:
         "bounds": None if scene.bounds is None else scene.bounds.tolist(),
         "rings": [_pack(ring) for ring in scene.rings],
         "map": scene.map and _map(scene.map),
+        "area": None if scene.area is None else _pack(scene.area),
+        "coverage": scene.coverage and _coverage(scene.coverage),
+        "undiscovered": None if scene.undiscovered is None else _pack(scene.undiscovered),
         "reach": scene.reach,
         "radius": record.scenario.robots.radius,
         "cells": scene.cells,
@@ -190,10 +229,12 @@ def _player_data(record: Record, scene: Scene) -> dict[str, Any]:
 
 def _uncertainty(record: Record, scene: Scene) -> dict[str, Any]:
     area = scene.ellipse[..., 0] * scene.ellipse[..., 1] / CHI2_95
-    log_det = 2 * np.log10(np.maximum(area, 1e-15))
+    log_det = np.ma.masked_array(2 * np.log10(np.maximum(area, 1e-15)), np.isnan(scene.mean[..., 0]))
+    if not record.landmarks:
+        log_det = np.ma.masked_all((len(area), 1))
     return {
-        "median": _pack(np.median(log_det, axis=1)),
-        "worst": _pack(log_det.max(1)),
+        "median": _pack(np.ma.median(log_det, axis=1).filled(np.nan)),
+        "worst": _pack(log_det.max(1).filled(np.nan)),
         "threshold": math.log10(record.scenario.landmarks.determinant),
         "localised": scene.localised.tolist(),
     }
@@ -201,8 +242,8 @@ def _uncertainty(record: Record, scene: Scene) -> dict[str, Any]:
 
 def _residuals(record: Record, scene: Scene) -> dict[str, Any] | None:
     readings, sensor = record.readings, record.scenario.sensor.build()
-    fixed = np.array([item.motion is None for item in record.scenario.landmarks.items or ()])
-    fixed &= [MOVED not in reason for reason in record.findings.reasons]
+    fixed = np.array([MOVED not in reason for reason in record.findings.reasons], bool)
+    fixed[[i for i, item in enumerate(record.scenario.landmarks.items or ()) if item.motion]] = False
     usable = np.flatnonzero(fixed[readings.landmark])
     if not len(usable):
         return None

@@ -12,6 +12,7 @@ from aia_core.compiled import Bools, Floats, Ints
 from aia_core.ellipses import CHI2_95
 from aia_core.errors import InputError
 from aia_core.messages import Role, Status
+from aia_core.output.coverage import CoveragePicture, coverage_picture
 from aia_core.output.record import Record
 from aia_core.problem import Problem
 from aia_core.world.occupancy import OccupancyMap
@@ -31,6 +32,9 @@ ROLE_STYLES = {
     Role.HELP: ("helping", "#cc79a7"),
     Role.YIELD: ("yielding", "#f0e442"),
     Role.LOST: ("lost", "#000000"),
+    Role.SEARCH: ("searching", "#3d2c8d"),
+    Role.RETURN: ("going home", "#a6761d"),
+    Role.SWAP: ("swapping battery", "#ffffff"),
 }
 COLOURS = {
     "ink": "#1b2733",
@@ -42,6 +46,9 @@ COLOURS = {
     "reach": "#e6f2fb",
     "path": "#8fc1dd",
     "robot": "#0072b2",
+    "unsearched": "#f6e3c0",
+    "area": "#b98a2f",
+    "missed": "#d55e00",
 }
 _TRACK_POINTS = 100_000
 _MAP_SIDE = 4096
@@ -121,11 +128,14 @@ class Scene:
     time: Floats
     poses: Floats
     roles: Ints
-    mean: Floats
+    mean: Floats  # NaN while nothing places the landmark
     ellipse: Floats
     status: Ints
     truth: Floats | None
     track: Track | None
+    area: Floats | None  # the outline of landmarks.area
+    coverage: CoveragePicture | None
+    undiscovered: Floats | None
 
     @classmethod
     def of(cls, record: Record, most_frames: int) -> "Scene":
@@ -133,10 +143,13 @@ class Scene:
         steps = spread(len(record.frames), most_frames)
         frames = [record.frames[step] for step in steps]
         poses, mean = np.array([frame.poses for frame in frames], float), np.array([frame.mean for frame in frames])
+        for means, frame in zip(mean, frames, strict=True):
+            means[[] if frame.unplaced is None else frame.unplaced] = np.nan
+        area = np.array(scenario.landmarks.area) if scenario.landmarks.area and not record.from_log else None
         truths = [frame.truth for frame in frames if frame.truth is not None]
         rows = sample(len(record.readings.time), _TRACK_POINTS) if record.from_log else np.arange(0)
 
-        corners = [space.bounds.reshape(2, 2)] if space else []
+        corners = ([space.bounds.reshape(2, 2)] if space else []) + ([] if area is None else [area])
         points = np.vstack(
             [*corners, poses[..., :2].reshape(-1, 2), mean[0], mean[-1], record.readings.origin[rows, :2]]
         )
@@ -175,6 +188,9 @@ class Scene:
             status=np.array([frame.status for frame in frames]),
             truth=np.array(truths) - origin if truths else None,
             track=track,
+            area=None if area is None else area - origin,
+            coverage=coverage_picture(record, steps, origin) if record.findings.search else None,
+            undiscovered=None if record.undiscovered is None else record.undiscovered - origin,
         )
 
     @property

@@ -30,3 +30,10 @@ class Summary:
                 (np.einsum("mi,mij,mj->m", error, np.linalg.inv(last.covariance[done]), error) <= CHI2_95).sum()
             )
         return cls(len(record.frames) - 1, record.lower_bound, len(done), int(done.sum()), rmse, inside)
+
+
+def percentage(share: float) -> str:
+    """Never rounded to none or to all."""
+    if 0 < share < 0.0005:
+        return "under 0.1 %"
+    return f"{min(share, 0.999 if share < 1 else 1):.1%}".replace("%", " %")

@@ -22,16 +22,17 @@ def _arc(length: float, turn: float) -> list[float]:
 
 
 def controls_for(problem: Problem) -> Floats:
-    stride = problem.stride
+    stride, parking = problem.stride, (0.125, 0.0625) if problem.endurance else ()  # to stop on a start, among others
     angles = [math.radians(10 * k) for k in sorted(range(-17, 19), key=abs)]
     if problem.settings.robots.model == "holonomic":
-        moves = [(share * stride, angle) for share in (1, 0.5, 0.25) for angle in angles]
+        moves = [(share * stride, angle) for share in (1, 0.5, 0.25, *parking) for angle in angles]
         return np.array([_arc(0, 0), *([r * math.cos(a), r * math.sin(a), 0, 1, 0, 0] for r, a in moves)], float)
     # 72 turn rates, 5 degrees a second apart at the paper's 2 s a step. On the spot, half of them repeat.
     arcs = [(0.0, angle) for angle in angles]
     arcs += [(stride, math.radians(10 * k)) for k in sorted(range(-35, 37), key=abs)]
     if problem.radius or not problem.space.is_open:
         arcs += [(stride / 2, 0.0), (stride / 4, 0.0)]  # for tight places
+    arcs += [(share * stride, 0.0) for share in (0.25, *parking) if parking]
     return np.array([_arc(length, turn) for length, turn in arcs])
 
 
@@ -78,10 +79,11 @@ def _sidestep(
     """The safe straight move that gains most on (gx, gy), and its gain. It keeps right, so head-on robots pass."""
     best_x, best_y, most = x, y, 0.0
     distance = max(norm(gx - x, gy - y), 1e-9)
+    shortest = norm(controls[-1, FORWARD], controls[-1, LEFT]) if controls[-1, TURN] == 0 else stride
     for k in range(DIRECTIONS):
         cos, sin = math.cos(heading + 2 * math.pi * k / DIRECTIONS), math.sin(heading + 2 * math.pi * k / DIRECTIONS)
         rightward = (cos * (gy - y) - sin * (gx - x)) / distance if len(fences) else 0.0
-        for length in (stride, stride / 2, stride / 4):
+        for length in (stride, stride / 2, stride / 4, min(shortest, stride / 4)):
             px, py = x + length * cos, y + length * sin
             gain = distance - norm(gx - px, gy - py) + 0.35 * length * rightward * min(distance / stride, 1.0)
             if gain > most + 1e-9 and is_safe(walls, fences, x, y, px, py, 0.0):

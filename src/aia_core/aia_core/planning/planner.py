@@ -1,5 +1,6 @@
 """One robot's planner. It knows the problem, its own scans, and the belief and order it was last sent."""
 
+import cmath
 import math
 
 import numpy as np
@@ -9,7 +10,9 @@ from aia_core.estimation.local import LocalBelief
 from aia_core.messages import Belief, Order, Plan, Role, Scans
 from aia_core.planning.greedy import greedy_control
 from aia_core.planning.motion import BULGE, controls_for, follow, is_safe, steer
+from aia_core.planning.route import passed
 from aia_core.planning.tree import Search, grow, target_table
+from aia_core.planning.weave import Weave
 from aia_core.problem import Problem
 from aia_core.randomness import Purpose, stream
 
@@ -35,11 +38,12 @@ class Planner:
         self._planned_for: tuple[int, ...] = ()
         self._aimed_at = (0.0, 0.0)
         self._target = -1
+        self._route, self._weave = self._order.route, Weave(problem)
 
     def brief(self, belief: Belief, order: Order) -> None:
         """Take what the station sent at an exchange."""
         self._belief, self._order, self._briefed_at = belief, order, belief.step
-        self._local = None
+        self._local, self._route = None, order.route
 
     def hear(self, scan: Scans) -> None:
         """Take the robot's own scan at a step with no exchange."""
@@ -73,6 +77,8 @@ class Planner:
             if self._starts_safely(sequence, x, y, heading):
                 return order.role, sequence
         if not targets:
+            if len(order.route):
+                return Role.SEARCH, self._along_route(step, x, y, heading)
             if order.standoff is None or order.targets:
                 return Role.HOLD, np.array([0])
             return order.role, self._towards(order.standoff, x, y, heading)
@@ -106,8 +112,9 @@ class Planner:
     def _grow(self, step: int, pose: Floats, belief: Belief, targets: list[int], distance: float) -> Ints:
         problem, geodesics, search = self._problem, self._problem.geodesics, self._search
         if self._settings.goal == "one":
-            if self._order.in_sequence and len(targets) > 1:
-                x, y = geodesics.carrot(belief.focus[targets[0]], belief.focus[targets[1]]).tolist()
+            onward = [*belief.focus[targets[1:2]], *self._route[:1]]
+            if self._order.in_sequence and onward:
+                x, y = geodesics.carrot(belief.focus[targets[0]], onward[0]).tolist()
                 search = search._replace(hurry=_HURRY, onward_x=x, onward_y=y)
             if distance > _FAR * problem.stride:  # the plan will be replaced before its details matter
                 search = search._replace(samples=min(search.samples, int(2 * distance / problem.stride) + 10))
@@ -132,6 +139,23 @@ class Planner:
 
     def _towards(self, goal: tuple[float, float], x: float, y: float, heading: float) -> Ints:
         return self._steer(self._problem.geodesics.carrot((x, y), goal), x, y, heading)
+
+    def _along_route(self, step: int, x: float, y: float, heading: float) -> Ints:
+        problem, route = self._problem, self._route
+        if step > self._briefed_at:
+            self._route = route = route[min(passed(problem, np.array([x, y]), route), len(route) - 1) :]
+        goal = route[0].tolist()
+        if not problem.geodesics.sees((x, y), goal):
+            return self._towards(goal, x, y, heading)
+        course = complex(goal[0] - x, goal[1] - y)
+        if 0.7 * problem.stride < abs(course) < problem.stride:  # a whole stride ends near enough, and loses no time
+            course *= problem.stride / abs(course)
+        for aim in (course * cmath.rect(1, self._weave.angle(step) * (abs(course) > 0.9 * problem.stride)), course):
+            ahead = aim * min(2 * problem.stride / abs(aim or 1), 1)
+            if problem.geodesics.sees((x, y), (x + ahead.real, y + ahead.imag)):
+                goal = [x + aim.real, y + aim.imag]
+                break
+        return self._steer(np.array(goal), x, y, heading)
 
     def _along_path(self, x: float, y: float, heading: float) -> Ints:
         path, problem = self._order.path, self._problem

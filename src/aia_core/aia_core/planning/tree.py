@@ -39,7 +39,7 @@ class Search(NamedTuple):
 
 
 def target_table(problem: Problem, belief: Belief, landmarks: list[int]) -> Floats:
-    priors, rises = problem.priors, belief.findings.heights[:, 0] - problem.altitude
+    priors, rises = problem.priors_for(belief.ids), belief.findings.heights[:, 0] - problem.altitude
     table = np.empty((len(landmarks), RISE + 1))
     for row, i in enumerate(landmarks):
         (xx, xy), (_, yy) = belief.covariance[i].tolist()

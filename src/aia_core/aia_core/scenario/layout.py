@@ -1,15 +1,26 @@
 """Spells out what a scenario leaves to chance or to defaults: starts, landmarks and their ids."""
 
+import itertools
 import math
 from collections import Counter
 
 import numpy as np
+import shapely
 from scipy.spatial import cKDTree
 
 from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.randomness import Purpose, generator
-from aia_core.scenario.schema import LandmarkItem, LandmarksSection, MobileSection, Motion, RobotsSection, Scenario
+from aia_core.scenario.checks import LANE, check_battery, check_search
+from aia_core.scenario.schema import (
+    FaultsSection,
+    LandmarkItem,
+    LandmarksSection,
+    MobileSection,
+    Motion,
+    RobotsSection,
+    Scenario,
+)
 from aia_core.world.space import Space
 
 DEFAULT_SIGMA = 0.2
@@ -22,11 +33,10 @@ def _region(region: list[float] | None, space: Space) -> tuple[Floats, Floats]:
     return box[:2], box[2:]
 
 
-def _draw_starts(scenario: Scenario, space: Space, count: int) -> Floats:
+def _draw_starts(scenario: Scenario, space: Space, count: int, gap: float) -> Floats:
     """Uniform in the region, apart from each other, and all in one connected piece of free space."""
     random = generator(scenario.seed, Purpose.STARTS)
     low, high = _region(scenario.robots.region, space)
-    gap = 2 * scenario.robots.radius
     chosen = np.empty((0, 2))
     piece = None
     for _ in range(_BATCHES):
@@ -55,12 +65,17 @@ def spell_out_robots(scenario: Scenario, space: Space) -> RobotsSection:
     if robots.starts is not None:
         starts = np.array([[*start, 0.0][:3] for start in robots.starts])
     elif robots.count is not None:
-        starts = _draw_starts(scenario, space, robots.count)
+        try:  # with batteries, a robot should be able to get home between any two others
+            starts = _draw_starts(scenario, space, robots.count, (LANE if robots.endurance else 2) * robots.radius)
+        except InputError:
+            starts = _draw_starts(scenario, space, robots.count, 2 * robots.radius)
     else:
         raise InputError("robots: give starts or count")
     for index in np.flatnonzero(~space.is_free(starts[:, :2])):
         inside = space.in_bounds(starts[index : index + 1, :2])[0]
         cause = "in an obstacle, or nearer to one than the robot's radius" if inside else "outside the world's bounds"
+        if scenario.world.area and not shapely.intersects_xy(shapely.Polygon(scenario.world.area), *starts[index, :2]):
+            cause = "outside world.area"
         raise InputError(f"robots.starts[{index}]: {starts[index, :2].tolist()} is {cause}")
     if robots.radius and len(starts) > 1:
         gaps, others = cKDTree(starts[:, :2]).query(starts[:, :2], 2)
@@ -69,21 +84,23 @@ def spell_out_robots(scenario: Scenario, space: Space) -> RobotsSection:
     return robots.model_copy(update={"starts": starts.tolist(), "count": None, "region": None})
 
 
-def _draw_means(scenario: Scenario, space: Space, count: int) -> Floats:
-    """Uniform over the part of the region that a robot can drive to."""
-    random = generator(scenario.seed, Purpose.MEANS)
-    low, high = _region(scenario.landmarks.region, space)
+def draw_places(scenario: Scenario, space: Space, count: int, purpose: Purpose, region: list[float] | None) -> Floats:
+    """Uniform over the part of the region, and of the landmarks' area, that a robot can drive to."""
+    random, area = generator(scenario.seed, purpose), scenario.landmarks.area
+    low, high = _region(region or (list(shapely.Polygon(area).bounds) if area else None), space)
     chosen = np.empty((0, 2))
-    for _ in range(_BATCHES):
+    for _ in range(_BATCHES * (20 if area else 1)):  # an area may fill little of its box
         points = random.uniform(low, high, (max(count, 300), 2)).round(6)
         points = points[space.is_free(points)]
+        if area:
+            points = points[shapely.contains_xy(shapely.Polygon(area), *points.T)]
         if not space.is_open:
             home = space.roadmap.piece_at(np.array(scenario.robots.starts)[:, :2])
             points = points[np.isin(space.roadmap.piece_at(points), home)]
         chosen = np.vstack([chosen, points])[:count]
         if len(chosen) == count:
             return chosen
-    raise InputError("landmarks.region: holds no free space that the robots can reach")
+    raise InputError(f"landmarks.{'area' if area else 'region'}: holds no free space that the robots can reach")
 
 
 def _draw_motions(scenario: Scenario, space: Space, means: Floats, mobile: MobileSection) -> list[Motion]:
@@ -106,32 +123,48 @@ def _draw_motions(scenario: Scenario, space: Space, means: Floats, mobile: Mobil
 
 
 def _draw_landmarks(scenario: Scenario, space: Space) -> list[LandmarkItem]:
-    means, mobile = _draw_means(scenario, space, scenario.landmarks.count or 0), scenario.landmarks.mobile
+    landmarks, mobile = scenario.landmarks, scenario.landmarks.mobile
+    means = draw_places(scenario, space, landmarks.count or 0, Purpose.MEANS, landmarks.region)
     motions = dict(enumerate(_draw_motions(scenario, space, means, mobile))) if mobile else {}
     return [LandmarkItem(mean=mean, motion=motions.get(index)) for index, mean in enumerate(means.tolist())]
 
 
+def _check_unique(key: str, ids: list[str | None]) -> None:
+    for name, uses in Counter(ids).most_common(1):
+        if uses > 1:
+            raise InputError(f"{key}: the id '{name}' is used {uses} times")
+
+
 def spell_out_landmarks(scenario: Scenario, space: Space | None) -> LandmarksSection:
     landmarks = scenario.landmarks
-    items = landmarks.items
-    if items is None:
+    items = landmarks.items or []
+    if landmarks.count:
         if space is None:
             raise InputError("landmarks: give items or file, so that the ids match the log's")
         items = _draw_landmarks(scenario, space)
     spelt = []
     for index, item in enumerate(items):
-        sigma = None if item.covariance else item.sigma or landmarks.sigma or DEFAULT_SIGMA
+        sigma = None if item.covariance or item.mean is None else item.sigma or landmarks.sigma or DEFAULT_SIGMA
         spelt.append(item.model_copy(update={"id": item.id or str(index), "sigma": sigma}))
-    name, uses = Counter(item.id for item in spelt).most_common(1)[0]
-    if uses > 1:
-        raise InputError(f"landmarks: the id '{name}' is used {uses} times")
+    _check_unique("landmarks", [item.id for item in spelt])
     return LandmarksSection(
         threshold=None if landmarks.within else landmarks.determinant,
         within=landmarks.within,
         items=spelt,
         height=landmarks.height,
         height_sigma=landmarks.height_sigma,
+        area=landmarks.area,
+        discover=landmarks.discover,
     )
+
+
+def _name_unlisted(faults: FaultsSection, listed: list[LandmarkItem]) -> FaultsSection:
+    given = [item.id for item in listed] + [item.id for item in faults.unlisted if item.id]
+    _check_unique("faults.unlisted", given)
+    taken = set(given)
+    spare = (name for number in itertools.count() if (name := f"tag_{number}") not in taken)
+    named = [item.model_copy(update={"id": item.id or next(spare)}) for item in faults.unlisted]
+    return faults.model_copy(update={"unlisted": named})
 
 
 def spell_out(scenario: Scenario) -> Scenario:
@@ -151,4 +184,8 @@ def spell_out(scenario: Scenario) -> Scenario:
     for index, loss in enumerate(scenario.faults.robot_loss):
         if loss.robot >= (count := len(scenario.robots.starts or ())):
             raise InputError(f"faults.robot_loss[{index}].robot: the robots are numbered 0 to {count - 1}")
-    return scenario.model_copy(update={"landmarks": spell_out_landmarks(scenario, space)})
+    check_battery(scenario, space)
+    check_search(scenario, space)
+    landmarks = spell_out_landmarks(scenario, space)
+    faults = _name_unlisted(scenario.faults, landmarks.items or [])
+    return scenario.model_copy(update={"landmarks": landmarks, "faults": faults})

@@ -113,7 +113,8 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
     return f"{key}: {cause[0].lower()}{cause[1:]}{given}"
 
 
-def _read_landmarks(path: Path) -> list[LandmarkItem]:
+def _read_landmarks(path: Path, has_area: bool) -> list[LandmarkItem]:
+    """A place may be left blank only beside an area, or a row of totals would set off a search of the whole world."""
     table = read_table(path, ("x", "y"), ("id", "sigma", "height", "height_sigma"), limits.LANDMARKS)
     if not table.lines:
         raise InputError(f"{path}: holds no landmarks")
@@ -125,7 +126,8 @@ def _read_landmarks(path: Path) -> list[LandmarkItem]:
     items = []
     first_use: dict[str, int] = {}
     for row, (name, x, y) in enumerate(zip(ids, table.numbers("x"), table.numbers("y"), strict=True)):
-        for column, value in (("x", x), ("y", y)):
+        mean = None if has_area and name and math.isnan(x) and math.isnan(y) else [x, y]
+        for column, value in zip("xy", mean or (), strict=False):
             if not abs(value) <= limits.METRES:
                 cause = "has no value" if math.isnan(value) else f"is past the limit of {limits.METRES:g} m"
                 raise table.fail(row, f"{column} {cause}")
@@ -133,7 +135,7 @@ def _read_landmarks(path: Path) -> list[LandmarkItem]:
             raise table.fail(row, f"the id '{name}' is already on line {table.lines[first_use[name]]}")
         given = {key: column[row] for key, column in optional.items() if not math.isnan(column[row])}
         try:
-            items.append(LandmarkItem.model_validate({"id": name or None, "mean": [x, y], **given}))
+            items.append(LandmarkItem.model_validate({"id": name or None, "mean": mean, **given}))
         except ValidationError as error:
             raise table.fail(row, explain(error, LandmarkItem)) from None
     return items
@@ -158,6 +160,6 @@ def parse(path: Path, overrides: Mapping[str, Any]) -> Scenario:
     if world.map is not None:
         world = world.model_copy(update={"map": str(_beside(path, world.map))})
     if landmarks.file is not None:
-        items = _read_landmarks(_beside(path, landmarks.file))
+        items = _read_landmarks(_beside(path, landmarks.file), bool(landmarks.area))
         landmarks = landmarks.model_copy(update={"items": items, "file": None})
     return scenario.model_copy(update={"world": world, "landmarks": landmarks})

@@ -3,6 +3,7 @@
 from typing import Annotated, Any, Literal
 
 import numpy as np
+import shapely
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from aia_core import limits
@@ -46,6 +47,25 @@ def _printable(text: str) -> str:
     return text
 
 
+def _simple(corners: list[list[float]]) -> list[list[float]]:
+    outline = shapely.Polygon(corners)
+    if outline.convex_hull.area < 1e-6:
+        raise ValueError("encloses nothing, since its corners lie on one line")
+    if not outline.is_valid:
+        place = shapely.is_valid_reason(outline).partition("[")[2].replace(" ", ", ")
+        raise ValueError(f"its outline crosses or touches itself at [{place}; list the corners in order round it")
+    return corners
+
+
+def _as_list(value: Any) -> Any:
+    """A count stands for so many entries that leave everything to chance."""
+    if isinstance(value, list):
+        return value
+    if isinstance(value, bool) or not str(value).isdecimal() or int(value) > limits.LANDMARKS:
+        raise ValueError(f"expected a list, or a count from 0 to {limits.LANDMARKS}")
+    return [{}] * int(value)
+
+
 def _registered(name: str) -> str:
     if name not in SENSORS:
         raise ValueError(f"should be {' or '.join(map(repr, SENSORS))}, not {name[:40]!r}")
@@ -64,6 +84,7 @@ Point = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Pose = Annotated[list[Number], Field(min_length=2, max_length=3)]
 Matrix = Annotated[list[Point], Field(min_length=2, max_length=2)]
 Box = Annotated[list[Number], Field(min_length=4, max_length=4), AfterValidator(_ordered)]
+Area = Annotated[list[Point], Field(min_length=3, max_length=limits.AREA_CORNERS), AfterValidator(_simple)]
 Id = Annotated[str, Field(min_length=1, max_length=limits.ID_LENGTH), AfterValidator(_printable)]
 
 
@@ -87,6 +108,7 @@ class WorldSection(Section):
     bounds: Box | None = None
     obstacles: list[Annotated[list[Point], Field(min_length=3)]] = []
     map: str | None = None
+    area: Area | None = None
 
     @model_validator(mode="after")
     def _within_limits(self) -> "WorldSection":
@@ -103,6 +125,8 @@ class RobotsSection(Section):
     altitude: Length = 0.0
     position_sigma: Length = 0.0
     position_drift: Length = 60.0
+    endurance: Positive | None = None
+    swap_time: Length = 0.0
     starts: Annotated[list[Pose], Field(min_length=1, max_length=limits.ROBOTS)] | None = None
     count: Annotated[Whole, Field(ge=1, le=limits.ROBOTS)] | None = None
     region: Box | None = None
@@ -143,7 +167,7 @@ class Motion(Section):
 
 class LandmarkItem(Section):
     id: Id | None = None
-    mean: Point
+    mean: Point | None = None
     sigma: Positive | None = None
     covariance: Annotated[Matrix, AfterValidator(_positive_definite)] | None = None
     height: Number | None = None
@@ -155,6 +179,9 @@ class LandmarkItem(Section):
     @model_validator(mode="after")
     def _one_spread(self) -> "LandmarkItem":
         self._at_most_one("sigma", "covariance")
+        for key in ("sigma", "covariance", "motion") if self.mean is None else ():
+            if getattr(self, key) is not None:
+                raise ValueError(f"has a {key} but no mean; give both, or neither for a landmark that may be anywhere")
         return self
 
 
@@ -168,7 +195,7 @@ class LandmarksSection(Section):
     threshold: Annotated[Number, Field(gt=0)] | None = None
     accuracy: Annotated[Positive, Field(le=100)] | None = None
     within: Annotated[Positive, Field(le=10_000)] | None = None
-    items: Annotated[list[LandmarkItem], Field(min_length=1, max_length=limits.LANDMARKS)] | None = None
+    items: Annotated[list[LandmarkItem], Field(max_length=limits.LANDMARKS)] | None = None
     file: str | None = None
     count: Annotated[Whole, Field(ge=1, le=limits.LANDMARKS)] | None = None
     region: Box | None = None
@@ -176,18 +203,25 @@ class LandmarksSection(Section):
     sigma: Positive | None = None
     height: Number = 0.0
     height_sigma: Length | None = None
+    area: Area | None = None
+    discover: bool = False
 
     @model_validator(mode="after")
     def _one_source(self) -> "LandmarksSection":
         self._at_most_one("threshold", "accuracy", "within")
         self._at_most_one("items", "file", "count")
-        if self.items is None and self.file is None and self.count is None:
-            raise ValueError("give items, file or count")
+        if not (self.items or self.file or self.count or self.discover):
+            raise ValueError("give items, file or count, or set discover")
         if self.region is not None and self.count is None:
             raise ValueError("region goes with count")
         if self.mobile is not None and self.count is None:
             raise ValueError("mobile goes with count; give a listed landmark its own motion")
         return self
+
+    @property
+    def lacks_priors(self) -> bool:
+        """Whether some landmark may be anywhere in the area."""
+        return self.discover or any(item.mean is None for item in self.items or ())
 
     @property
     def determinant(self) -> float:
@@ -203,7 +237,7 @@ class LandmarksSection(Section):
 
 
 class PlannerSection(Section):
-    strategy: Annotated[Literal["team", "voronoi", "offline", "central", "greedy"], AnyCase] = "team"
+    strategy: Annotated[Literal["team", "voronoi", "offline", "central", "greedy", "lawnmower"], AnyCase] = "team"
     goal: Annotated[Literal["one", "all"], AnyCase] = "one"
     idle: Annotated[Literal["coverage", "frontier", "recruit"], AnyCase] = "coverage"
     samples: Annotated[Whole, Field(ge=1, le=limits.SAMPLES)] = 300
@@ -236,6 +270,12 @@ class RobotLoss(Section):
     step: Annotated[Whole, Field(ge=0, le=limits.STEPS)]
 
 
+class UnlistedLandmark(Section):
+    id: Id | None = None
+    truth: Point | None = None
+    true_height: Number | None = None
+
+
 class FaultsSection(Section):
     outliers: Share = 0.0
     dropout: Share = 0.0
@@ -246,6 +286,7 @@ class FaultsSection(Section):
     scale: Annotated[Positive, Field(le=100)] = 1.0
     offset: Number = 0.0
     offset_spread: Length = 0.0
+    unlisted: Annotated[list[UnlistedLandmark], Field(max_length=limits.LANDMARKS), BeforeValidator(_as_list)] = []
 
 
 class Scenario(Section):
@@ -263,3 +304,8 @@ class Scenario(Section):
     comms: CommsSection = CommsSection()
     flight: FlightSection = FlightSection()
     faults: FaultsSection = FaultsSection()
+
+    @property
+    def every_landmark(self) -> list[LandmarkItem | UnlistedLandmark]:
+        """Those of the simulated world: the listed ones, then the others."""
+        return [*(self.landmarks.items or ()), *self.faults.unlisted]

@@ -50,7 +50,7 @@ def _measure(
 class Radios:
     def __init__(self, scenario: Scenario) -> None:
         self._sensor, self._seed, faults = scenario.sensor.build(), scenario.seed, scenario.faults
-        draws = generator(scenario.seed, Purpose.RADIOS).standard_normal((2, len(scenario.landmarks.items or ())))
+        draws = generator(scenario.seed, Purpose.RADIOS).standard_normal((2, len(scenario.every_landmark)))
         draws = draws.clip(-_WIDEST_DRAW, _WIDEST_DRAW)
         reaches = self._sensor.range * faults.reach * (1 + faults.reach_spread * draws[0]).clip(0)
         offsets = faults.offset + faults.offset_spread * draws[1]

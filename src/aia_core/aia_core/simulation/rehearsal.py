@@ -1,6 +1,7 @@
 """Tiny missions that compile the hot loops once, before many processes would each do it or a timer starts."""
 
 from aia_core.mission import simulate
+from aia_core.problem import Problem
 from aia_core.scenario.schema import Scenario
 from aia_core.scenario.store import load_scenario
 
@@ -11,7 +12,8 @@ def rehearse(scenario: Scenario) -> None:
     mobile = any(item.motion for item in scenario.landmarks.items or ())
     relayed = scenario.comms.period > 1
     settings = {"planner": scenario.planner, "estimator": scenario.estimator}
-    kind = repr((settings, mobile, relayed, scenario.sensor.type))
+    tours = Problem(scenario).searches or scenario.robots.endurance is not None
+    kind = repr((settings, mobile, relayed, scenario.sensor.type, tours))
     if kind in _rehearsed:
         return
     _rehearsed.add(kind)
@@ -21,3 +23,6 @@ def rehearse(scenario: Scenario) -> None:
     drifting = {"landmarks.mobile.count": int(mobile), "landmarks.mobile.speed": 0.001, "comms.period": 1 + relayed}
     for name, overrides in (("door", crowded), ("mobile", in_the_open | drifting)):
         simulate(load_scenario(name, overrides | {"sensor.type": scenario.sensor.type}).model_copy(update=settings))
+    if tours:
+        field = {"world.bounds": [0, 0, 200, 300], "landmarks.area": None, "max_steps": 20}
+        simulate(load_scenario("search", field | {"sensor.type": scenario.sensor.type, "planner.strategy": "team"}))

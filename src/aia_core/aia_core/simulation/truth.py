@@ -6,26 +6,41 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from aia_core.compiled import Floats, Ints
-from aia_core.messages import Scans
-from aia_core.problem import Priors, Problem
+from aia_core.messages import UNLISTED, Scans
+from aia_core.priors import Priors
+from aia_core.problem import Problem
 from aia_core.randomness import Purpose, generator
-from aia_core.scenario.schema import Scenario
+from aia_core.scenario.layout import draw_places
+from aia_core.scenario.schema import LandmarkItem, Scenario
 from aia_core.simulation.radios import Radios
 from aia_core.world.space import Space
 
 
-def with_truth(scenario: Scenario) -> Scenario:
-    """Draw each missing truth from its prior, and again if that takes it out of the world."""
-    items = scenario.landmarks.items or []
-    priors, space = Priors.of(scenario.landmarks), Space.of(scenario)
+def _from_priors(scenario: Scenario, priors: Priors, space: Space) -> Floats:
+    """Drawn again where that takes one out of the world."""
     random = generator(scenario.seed, Purpose.TRUTHS)
-    points, redraw = priors.mean.copy(), np.ones(len(items), bool)
+    points, redraw = priors.mean.copy(), np.ones(len(priors.ids), bool)
     for _ in range(100):
         noise = np.einsum("mij,mj->mi", np.linalg.cholesky(priors.covariance), random.standard_normal(points.shape))
         points[redraw] = (priors.mean + noise).round(6)[redraw]
-        redraw = space.in_bounds(priors.mean) & ~space.in_bounds(points)
+        redraw = space.in_bounds(priors.mean) & ~space.in_bounds(points) & ~priors.anywhere
         if not redraw.any():
             break
+    return points
+
+
+def _priors_of_everything(scenario: Scenario) -> Priors:
+    others = [LandmarkItem(id=item.id) for item in scenario.faults.unlisted]
+    return Priors.of(scenario, items=[*(scenario.landmarks.items or ()), *others])
+
+
+def with_truth(scenario: Scenario) -> Scenario:
+    """Draw each missing truth from its prior, or else evenly over the part of the area that robots can drive to."""
+    items, priors, space = scenario.every_landmark, _priors_of_everything(scenario), Space.of(scenario)
+    points = _from_priors(scenario, priors, space)
+    anywhere = priors.anywhere & np.array([item.truth is None for item in items], bool)
+    if anywhere.any():
+        points[anywhere] = draw_places(scenario, space, int(anywhere.sum()), Purpose.PLACES, None)
     heights = generator(scenario.seed, Purpose.HEIGHTS).normal(priors.heights[:, 0], priors.heights[:, 1]).round(6)
     drawn = [
         item.model_copy(
@@ -36,17 +51,21 @@ def with_truth(scenario: Scenario) -> Scenario:
         )
         for item, point, height in zip(items, points.tolist(), heights.tolist(), strict=True)
     ]
+    listed = len(scenario.landmarks.items or ())
     # Spelt out, so that the run folder means the same when it is read as a log.
-    update = {"items": drawn, "height_sigma": scenario.landmarks.height_sigma or 0.0}
-    return scenario.model_copy(update={"landmarks": scenario.landmarks.model_copy(update=update)})
+    update = {"items": drawn[:listed], "height_sigma": scenario.landmarks.height_sigma or 0.0}
+    landmarks = scenario.landmarks.model_copy(update=update)
+    return scenario.model_copy(
+        update={"landmarks": landmarks, "faults": scenario.faults.model_copy(update={"unlisted": drawn[listed:]})}
+    )
 
 
 class Truth:
     def __init__(self, scenario: Scenario) -> None:
         self._problem = problem = Problem(scenario)
         self._seed, self._robots = scenario.seed, scenario.robots
-        items = with_truth(scenario).landmarks.items or []
-        self.points = np.array([item.truth for item in items], float)
+        items, self._priors = with_truth(scenario).every_landmark, _priors_of_everything(scenario)
+        self.points = np.array([item.truth for item in items], float).reshape(-1, 2)
         self._heights = np.array([item.true_height for item in items], float)
         self._radios = Radios(scenario)
         self._step = 0
@@ -55,16 +74,34 @@ class Truth:
         self._lost_at = np.full(len(problem.starts), np.inf)
         for loss in scenario.faults.robot_loss:
             self._lost_at[loss.robot] = min(loss.step, self._lost_at[loss.robot])
-        self.lower_bound = self._lower_bound()
+        self.lower_bound = max(self._bound_by_distance(), self._bound_by_area(scenario))
 
-    def _lower_bound(self) -> int:
+    def _bound_by_distance(self) -> int:
         """No team is done before its nearest robot could hear the farthest static landmark that needs a visit."""
         problem, goal = self._problem, self._problem.settings.landmarks
-        needed = ~goal.is_met_by(problem.priors.covariance)
-        static = needed & ~problem.priors.mobile
+        needed = np.zeros(len(self.points), bool)
+        needed[: len(problem.priors.ids)] = ~goal.is_met_by(problem.priors.covariance)
+        static = needed & ~self._priors.mobile
         away = cKDTree(problem.starts[:, :2]).query(self.points[static])[0]
         reach = np.sqrt((self._radios.farthest**2 - (problem.altitude - self._heights) ** 2).clip(0))[static]
-        return max(math.ceil((away - reach).max(initial=0) / problem.stride), int(needed.any()))
+        return max(self._steps_to((away - reach).max(initial=0)), int(needed.any()))
+
+    def _steps_to(self, metres: float) -> int:
+        """And back, with a battery."""
+        problem = self._problem
+        return math.ceil((2 * metres - problem.endurance.home_radius if problem.endurance else metres) / problem.stride)
+
+    def _bound_by_area(self, scenario: Scenario) -> int:
+        """To discover, the team must sweep the area, which a robot does at its speed times twice its reach."""
+        problem, faults = self._problem, scenario.faults
+        if not problem.discovers:
+            return 0
+        raster, starts = problem.raster, problem.starts[:, :2]
+        reach = problem.along_ground(scenario.sensor.range * faults.reach * (1 + faults.fade))
+        cells = np.flatnonzero(raster.inside & (raster.gaps < reach))
+        away = cKDTree(starts).query(raster.centres(cells))[0]
+        sweep = (away > reach).sum() * raster.size**2 / (2 * reach * problem.stride * len(starts))
+        return max(math.ceil(sweep), self._steps_to(away.max(initial=0) - reach))
 
     def alive(self, step: int) -> Ints:
         return np.flatnonzero(self._lost_at > step)
@@ -74,7 +111,7 @@ class Truth:
         return generator(self._seed, Purpose.POSE_ERROR, step).normal(0, self._robots.position_sigma, shape)
 
     def advance_to(self, step: int) -> None:
-        priors, robots = self._problem.priors, self._robots
+        priors, robots = self._priors, self._robots
         while self._step < step:
             self._step += 1
             if priors.mobile.any():
@@ -92,12 +129,16 @@ class Truth:
         """
         self.advance_to(step)
         heights = np.full(len(robots), self._problem.altitude) if heights is None else heights.round(6) + 0.0
-        places = poses[:, :2] - self.pose_errors[robots]
-        pairs = cKDTree(places).sparse_distance_matrix(self._tree, self._radios.farthest.max(), output_type="ndarray")
+        places, farthest = poses[:, :2] - self.pose_errors[robots], self._radios.farthest.max(initial=0)
+        pairs = cKDTree(places).sparse_distance_matrix(self._tree, farthest, output_type="ndarray")
         owners, landmarks = np.divmod(np.sort(pairs["i"] * len(self.points) + pairs["j"]), len(self.points))
         sights = np.column_stack(
             [self.points[landmarks] - places[owners], self._heights[landmarks] - heights[owners], poses[owners, 2]]
         )
         values, received = self._radios.measure(step, robots[owners], landmarks, sights)
+        is_listed = landmarks < len(self._problem.priors.ids)
+        received &= is_listed | self._problem.discovers
         first = np.searchsorted(owners[received], np.arange(len(robots) + 1))
-        return Scans(step, robots, poses, heights, first, landmarks[received], values[received].round(6))
+        numbers = np.where(is_listed, landmarks, UNLISTED)[received]
+        unlisted = tuple(self._priors.ids[i] for i in landmarks[received & ~is_listed].tolist())
+        return Scans(step, robots, poses, heights, first, numbers, values[received].round(6), unlisted)

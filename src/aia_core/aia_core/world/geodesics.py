@@ -1,13 +1,13 @@
 """Shortest ways round obstacles for one team."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from aia_core.compiled import Floats
+from aia_core.compiled import Floats, Ints
 from aia_core.world.lattice import Field, Lattice, carrot, search
 from aia_core.world.roadmap import NO_STOP
 from aia_core.world.space import Space
@@ -23,8 +23,10 @@ _NO_LATTICE = Lattice(np.zeros((0, 2)), np.zeros(0, np.int64), np.zeros(0), 0, 0
 class Geodesics:
     """Every answer is a pure function of its arguments, so caching cannot change a run."""
 
-    def __init__(self, space: Space, starts: Floats) -> None:
+    def __init__(self, space: Space, starts: Floats, farthest: float = np.inf) -> None:
+        """No robot goes farther than `farthest` from its start."""
         self.space, self.walls = space, space.walls
+        self._starts, self._farthest = starts, farthest
         self.lattice = _NO_LATTICE if space.is_open else space.roadmap.lattice
         pieces = [] if space.is_open else sorted(set(space.roadmap.piece_at(starts).tolist()) - {-1})
         self._nodes = [space.roadmap.nodes_of(piece) for piece in pieces]
@@ -32,12 +34,33 @@ class Geodesics:
         self._spread = lru_cache(max(_CACHE_BYTES // (8 * len(self.lattice.points) + 1), 8))(self._search)
         self._fields = lru_cache(64)(self._field)
 
+    @cached_property
+    def reachable(self) -> Ints:
+        """The lattice's nodes that some robot can get to."""
+        nodes = np.concatenate([np.zeros(0, np.int64), *self._nodes])
+        if len(nodes) and self._farthest < np.inf:
+            sources = self.space.roadmap.entries(self._starts)
+            nodes = nodes[self._search(tuple(sources[sources >= 0].tolist()))[0][nodes] <= self._farthest]
+        return nodes
+
+    @cached_property
+    def _places(self) -> cKDTree:
+        return cKDTree(self.lattice.points[self.reachable] if self._trees else self._starts)
+
+    def nearest(self, points: Floats) -> Floats:
+        """The place nearest to each point that a robot can get to."""
+        if self._trees:
+            return np.asarray(self._places.data[self._places.query(points)[1]])
+        inside = np.clip(points, self.space.bounds[:2], self.space.bounds[2:])
+        if self._farthest == np.inf:
+            return inside
+        away, start = self._places.query(inside)
+        share = np.minimum(self._farthest / np.maximum(away, 1e-12), 1)[:, None]
+        return np.asarray(inside + (1 - share) * (self._starts[start] - inside))
+
     def gap(self, points: Floats) -> Floats:
         """How near a robot can get to each point."""
-        if not self._trees:
-            bounds = self.space.bounds
-            return np.asarray(np.hypot(*(points - np.clip(points, bounds[:2], bounds[2:])).T))
-        return np.asarray(np.min([tree.query(points)[0] for tree in self._trees], axis=0))
+        return np.asarray(np.hypot(*(points - self.nearest(points)).T))
 
     def _search(self, sources: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
         return search(self.lattice, self.lattice.toll, np.array(sources), NO_STOP, np.inf)[:2]

@@ -29,6 +29,7 @@ class Space:
         self.radius, self.stride = radius, stride
         self.map = OccupancyMap.read(Path(world.map)) if world.map else None
         edges = [self.map.edges() if self.map else np.empty((0, 4))]
+        area = shapely.Polygon(world.area) if world.area else None
         if self.map:
             corners = edges[0].reshape(-1, 2)
             self.bounds = np.r_[corners.min(0), corners.max(0)]
@@ -39,13 +40,20 @@ class Space:
                     raise InputError("world.bounds: holds no free cell of the map")
         elif world.bounds:
             self.bounds = np.array(world.bounds)
+        elif area:
+            self.bounds = np.array(area.bounds)
         else:
-            raise InputError("world: give bounds or a map")
+            raise InputError("world: give bounds, an area or a map")
         if (self.bounds[2:] - self.bounds[:2]).min() < 1e-3:
             raise InputError("world.bounds: less than a millimetre across")
         solid = shapely.union_all([_solid(index, corners) for index, corners in enumerate(world.obstacles)])
         margin = radius + stride
-        solid = solid.intersection(shapely.box(*(self.bounds[:2] - margin), *(self.bounds[2:] + margin)))
+        frame = shapely.box(*(self.bounds[:2] - margin), *(self.bounds[2:] + margin))
+        solid = solid.intersection(frame)
+        if area and not area.covers(shapely.box(*self.bounds)):
+            if not area.intersection(shapely.box(*self.bounds)).area:
+                raise InputError("world.area: lies outside the world's bounds")
+            solid = solid.union(frame.difference(area))
         self.polygons = [part for part in shapely.get_parts(solid) if part.area > 0]
         self._solid = shapely.MultiPolygon(self.polygons)
         shapely.prepare(self._solid)

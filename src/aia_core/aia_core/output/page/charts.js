@@ -84,7 +84,7 @@ class Charts {
     line(spread, median, run.colours.robot);
 
     const count = run.landmarks.length;
-    const progress = axes("progress", times, [0, count], "time, s", `${localised[this.frame]} of ${count}`, 1);
+    const progress = axes("progress", times, [0, count || 1], "time, s", `${localised[this.frame]} of ${count}`, 1);
     progress.trace([[times[0], 0], ...series(localised), [run.time[run.last], 0]]);
     fill(progress.pen, this.doneColour, 0.12);
     line(progress, localised, this.doneColour);

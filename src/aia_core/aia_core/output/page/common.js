@@ -15,7 +15,8 @@ function unpack(text, Type = Float32Array) {
 function readRun() {
   const data = JSON.parse(byId("data").textContent);
   const decode = (part, Type, ...keys) => keys.forEach((key) => part?.[key] && (part[key] = unpack(part[key], Type)));
-  decode(data, Float32Array, "time", "poses", "mean", "ellipse", "truth");
+  decode(data, Float32Array, "time", "poses", "mean", "ellipse", "truth", "area", "undiscovered");
+  decode(data.coverage, Uint16Array, "since");
   decode(data, Uint8Array, "roles", "status");
   decode(data.track, Float32Array, "time", "points");
   decode(data.uncertainty, Float32Array, "median", "worst");

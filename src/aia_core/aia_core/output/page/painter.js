@@ -36,6 +36,29 @@ function drawTruth(pen, x, y, size) {
   stroke(pen, run.colours.ink, 0.8, 0.8);
 }
 
+function drawMissed(pen, x, y, size) {
+  drawTruth(pen, x, y, 0.7 * size);
+  pen.beginPath();
+  pen.arc(x, y, size, 0, TAU);
+  stroke(pen, run.colours.missed, 1.6);
+}
+
+const uncovered = { frame: -1 };
+
+/** A picture, one pixel a cell, of the area that is not yet covered. */
+function uncoveredAt(frame) {
+  const { since, rows, columns, outside } = run.coverage;
+  if (uncovered.frame !== frame) {
+    uncovered.canvas ??= element("canvas", { width: columns, height: rows });
+    const image = new ImageData(columns, rows), hex = run.colours.unsearched;
+    const colour = [...[1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16)), 255];
+    since.forEach((first, cell) => first > frame && first !== outside && image.data.set(colour, 4 * cell));
+    uncovered.canvas.getContext("2d").putImageData(image, 0, 0);
+    uncovered.frame = frame;
+  }
+  return uncovered.canvas;
+}
+
 /** The robots heard so far, at a position that may lie between two frames. */
 function robotsAt(position) {
   const frame = Math.floor(position), count = run.robots.length, robots = [];
@@ -73,6 +96,32 @@ function paintScene(canvas, view, position, layers, mapImage, chosen) {
     pen.fillRect(0, 0, width, height);
     pen.fillStyle = colours.floor;
     pen.fillRect(...(run.bounds ? rectangle : [1, 1, width - 2, height - 2]));
+  }
+
+  function coverage() {
+    const { corner, cell, rows, columns } = run.coverage;
+    pen.save();
+    pen.beginPath();
+    if (run.area) outline(run.area);
+    else pen.rect(...rectangle);
+    pen.clip();
+    pen.translate(px(corner[0]), py(corner[1]));
+    pen.scale(cell * scale, -cell * scale);
+    pen.imageSmoothingEnabled = false;
+    pen.drawImage(uncoveredAt(frame), 0, 0, columns, rows);
+    pen.restore();
+  }
+
+  function outline(ring) {
+    pen.moveTo(px(ring[0]), py(ring[1]));
+    for (let i = 2; i < ring.length; i += 2) pen.lineTo(px(ring[i]), py(ring[i + 1]));
+    pen.closePath();
+  }
+
+  function area() {
+    pen.beginPath();
+    outline(run.area);
+    stroke(pen, colours.area, 1.3, 1, [6, 4]);
   }
 
   function discs() {
@@ -114,10 +163,7 @@ function paintScene(canvas, view, position, layers, mapImage, chosen) {
       pen.restore();
     }
     pen.beginPath();
-    for (const ring of run.rings) {
-      pen.moveTo(px(ring[0]), py(ring[1]));
-      for (let i = 2; i < ring.length; i += 2) pen.lineTo(px(ring[i]), py(ring[i + 1]));
-    }
+    run.rings.forEach(outline);
     fill(pen, colours.wall);
     if (run.bounds && !run.map) {
       pen.beginPath();
@@ -172,6 +218,9 @@ function paintScene(canvas, view, position, layers, mapImage, chosen) {
     for (let at = start; at < start + 2 * count; at += 2) {
       drawTruth(pen, px(run.truth[at]), py(run.truth[at + 1]), 0.8 * markSize);
     }
+    for (let at = 0; at < run.undiscovered?.length; at += 2) {
+      drawMissed(pen, px(run.undiscovered[at]), py(run.undiscovered[at + 1]), 5);
+    }
   }
 
   function team() {
@@ -208,9 +257,11 @@ function paintScene(canvas, view, position, layers, mapImage, chosen) {
   }
 
   floor();
+  if (layers.coverage) coverage();
   if (layers.discs) discs();
   if (layers.cells) cells();
   if (layers.walls) walls();
+  if (run.area) area();
   if (layers.paths) paths();
   if (layers.ellipses) ellipses();
   for (let i = 0; i < count; i++) drawLandmark(pen, run.status[first + i], ...meanAt(i), markSize);

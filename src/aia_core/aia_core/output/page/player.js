@@ -79,6 +79,7 @@ class Player {
 
   showLandmark(index) {
     const at = run.last * run.landmarks.length + index;
+    if (Number.isNaN(run.mean[2 * at])) return;
     Object.assign(this, { x: run.mean[2 * at], y: run.mean[2 * at + 1], zoom: 1, chosen: index });
     this.zoom = clamp(40 / (run.ellipse[3 * at] * this.view.scale), 1, 1e4);
     this.seek(run.last);
@@ -91,6 +92,14 @@ class Player {
       if (statuses.has(status)) addLegend("status-legend", name, (pen) => drawLandmark(pen, status, 8, 8, 4.5));
     });
     if (run.truth) addLegend("status-legend", "true position", (pen) => drawTruth(pen, 8, 8, 5));
+    if (run.undiscovered?.length) addLegend("status-legend", "never heard", (pen) => drawMissed(pen, 8, 8, 6));
+    if (run.coverage) {
+      addLegend("status-legend", "not yet covered", (pen) => {
+        pen.rect(0, 0, 16, 16);
+        fill(pen, run.colours.unsearched);
+      });
+    }
+    if (run.area) addLineLegend("status-legend", "their area", run.colours.area, [6, 4], 1.3);
     const styles = run.fromLog ? [["robot", run.colours.robot]] : run.roleStyles.filter((_, role) => roles.has(role));
     for (const [name, colour] of styles) addLegend("role-legend", name, (pen) => drawRobot(pen, colour, 7, 8, 0, 7));
   }
@@ -99,6 +108,7 @@ class Player {
     const layers = [
       ["ellipses", "95 % ellipses", true, true],
       ["truths", "True positions", run.truth, true],
+      ["coverage", "Coverage", run.coverage, true],
       ["paths", "Paths", true, true],
       ["discs", "Sensor reach", run.reach, true],
       ["cells", "Voronoi cells", !run.fromLog, run.cells],

@@ -1,0 +1,84 @@
+"""Calls each robot home in time, and keeps it there for its swap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aia_core.compiled import Bools, Floats, Ints
+from aia_core.endurance import PACE, Endurance
+from aia_core.messages import Belief, Order, Role
+from aia_core.planning.route import along, first_metres
+from aia_core.problem import Problem
+
+_MEMORY = 40  # moves over which the team's pace is averaged
+_SLOWEST = 0.3
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """For each robot, in steps."""
+
+    recalled: Bools
+    free_in: Floats  # until it can work again, from its start if it is recalled
+    charge: Floats  # that it can then spend before it must be home
+    pace: float
+
+
+class Batteries:
+    def __init__(self, problem: Problem, endurance: Endurance) -> None:
+        self._problem, self._endurance = problem, endurance
+        self._recalled = np.zeros(len(problem.starts), bool)
+        self._made_good = 1.0  # share of a stride, by robots that were told to go far
+        self._moves = 4  # that it rests on; the stated speed counts for a few
+        self._cruising: dict[int, tuple[int, Floats]] = {}  # since which step, and from where
+
+    def _way_home(self, positions: Floats, robots: Ints) -> Floats:
+        homes, geodesics = self._problem.starts[:, :2], self._problem.geodesics
+        way = np.hypot(*(positions - homes).T)
+        for robot in robots.tolist() if not self._problem.space.is_open else ():
+            way[robot] = geodesics.distances(positions[robot, None], homes[robot, None])[0, 0]
+        return np.asarray(way)
+
+    def review(self, belief: Belief, robots: Ints) -> Outlook:
+        problem, endurance, positions = self._problem, self._endurance, belief.poses[:, :2]
+        for robot in robots.tolist():
+            step, before = self._cruising.get(robot, (-1, None))
+            if before is not None and step == belief.step - problem.period:
+                share = np.hypot(*(positions[robot] - before)) / (problem.period * problem.stride)
+                self._moves = min(self._moves + 1, _MEMORY)
+                self._made_good += (share - self._made_good) / self._moves
+        pace = float(np.clip(0.95 * self._made_good, _SLOWEST, PACE))
+        charge, swap_left = (belief.batteries / problem.settings.robots.step_time).T
+        way = self._way_home(positions, robots)
+        at_home = np.hypot(*(positions - problem.starts[:, :2]).T) <= endurance.home_radius
+        self._recalled |= charge <= endurance.steps_for(way, pace)
+        self._recalled &= ~(at_home & (charge > endurance.steps - 0.5))
+        free_in = np.where(at_home, swap_left, way / (pace * problem.stride) + endurance.swap)
+        usable = np.where(self._recalled, endurance.steps, charge) - endurance.reserve
+        return Outlook(self._recalled.copy(), free_in * self._recalled, usable, pace)
+
+    def overrule(self, belief: Belief, robots: Ints, busy: dict[int, Order]) -> dict[int, Order]:
+        """Those that are recalled go home, and so do the idle. A strategy may recall one early."""
+        self._recalled[[robot for robot, order in busy.items() if order.role == Role.RETURN]] = True
+        return {
+            robot: busy[robot] if robot in busy and not self._recalled[robot] else self._send_home(belief, robot)
+            for robot in robots.tolist()
+        }
+
+    def _send_home(self, belief: Belief, robot: int) -> Order:
+        x, y, _ = self._problem.starts[robot].tolist()
+        at_home = np.hypot(*(belief.poses[robot, :2] - (x, y))) <= self._endurance.home_radius
+        role = Role.RETURN if not at_home else Role.SWAP if belief.batteries[robot, 1] else Role.HOLD
+        return Order(role, standoff=(x, y))
+
+    def note(self, belief: Belief, orders: list[Order]) -> None:
+        """A real vehicle may be slower than its stated speed, and the way home is judged by what it makes good."""
+        length, self._cruising = self._problem.period * self._problem.stride, {}
+        for robot, order in enumerate(orders):
+            here, way = belief.poses[robot, :2], order.route
+            if order.targets or order.standoff:
+                way = belief.focus[list(order.targets[:1])] if order.targets else np.array([order.standoff])
+            path = first_metres(np.vstack([here, way]), length)
+            is_straight = np.hypot(*(path[-1] - here)) > max(0.98 * along(path)[-1], (1 + bool(order.targets)) * length)
+            if is_straight and not len(order.path):
+                self._cruising[robot] = belief.step, here.copy()

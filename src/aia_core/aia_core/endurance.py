@@ -1,0 +1,45 @@
+"""What one battery allows, in steps."""
+
+import math
+from dataclasses import dataclass
+from typing import TypeVar
+
+from aia_core.compiled import Floats
+from aia_core.scenario.schema import Scenario
+
+PACE = 0.93  # share of its top speed that a robot is counted on to make good
+_AT_HOME = 0.3  # strides; the shortest move is a quarter of one
+Distance = TypeVar("Distance", float, Floats)
+
+
+@dataclass(frozen=True)
+class Endurance:
+    steps: int  # from leaving the start to being back
+    swap: int
+    reserve: int  # kept for turning round, for orders that last, and for the crowd at the starts
+    stride: float
+    home_radius: float  # metres from its start within which a robot is there
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Endurance | None":
+        robots, period = scenario.robots, scenario.comms.period
+        if robots.endurance is None:
+            return None
+        others = len(robots.starts or ()) - 1
+        crowd = math.sqrt(others) * (2 + period + 8 * robots.radius / robots.stride) if robots.radius else 0
+        return cls(
+            int(robots.endurance / robots.step_time + 1e-9),
+            math.ceil(robots.swap_time / robots.step_time - 1e-9),
+            math.ceil(2 + 2 * period + crowd),
+            robots.stride,
+            max(_AT_HOME * robots.stride, scenario.flight.tracking_margin or 0),
+        )
+
+    def steps_for(self, metres: Distance, pace: float = PACE) -> Distance:
+        """The charge to have before setting out on this way home."""
+        return metres / (pace * self.stride) + self.reserve
+
+    @property
+    def farthest(self) -> float:
+        """How far out a robot can go, and spend a step or two there."""
+        return (self.steps - self.reserve - 2) / 2 * PACE * self.stride

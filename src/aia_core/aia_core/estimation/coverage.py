@@ -1,0 +1,167 @@
+"""The coverage map: for each place, the chance that a landmark there would have gone unheard so far.
+
+A landmark has one reach for all the scans that pass it, so their silences are multiplied for each of several
+reaches, and only then averaged.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from aia_core.compiled import Floats, Ints, kernel
+from aia_core.problem import Problem
+from aia_core.sensing.edge import Edge, detection
+
+COVERED = 0.1  # a place counts as covered once a landmark there has at most this chance of being unheard
+# Sigmas about the learnt reach. They lie closer among the short reaches, which are the ones that get missed.
+_NODES = np.array([-3.6, -3.1, -2.65, -2.25, -1.85, -1.45, -1.05, -0.65, -0.2, 0.3, 0.9, 1.8])
+_WEIGHTS = np.diff(ndtr(np.r_[-np.inf, (_NODES[1:] + _NODES[:-1]) / 2, np.inf]))
+_REPEAT_STEPS = 5  # silence repeats in one place, so a robot that stays in a cell counts only this often
+_STALE = 0.005  # share by which the edge may move before the map is made again
+
+
+def _doubt_by_height(problem: Problem, edge: Edge) -> float:
+    return (problem.settings.landmarks.height_sigma or 0) * min(abs(problem.altitude - problem.height) / edge.reach, 1)
+
+
+class _Reaches(NamedTuple):
+    reaches: Floats
+    weights: Floats
+    fade: float  # as a share of the reach
+    dropout: float
+
+    @classmethod
+    def of(cls, problem: Problem, edge: Edge) -> "_Reaches":
+        """Error in the poses, and in the landmarks' heights, acts as doubt about the reach."""
+        doubt = math.hypot(edge.doubt, problem.settings.robots.position_sigma, _doubt_by_height(problem, edge))
+        reaches = edge.reach * np.exp(_NODES * min(doubt / edge.reach, 0.5))
+        return cls(reaches, _WEIGHTS, edge.fade / edge.reach, edge.dropout)
+
+
+@kernel
+def _silence(model: _Reaches, node: int, distance: float) -> float:
+    reach = model.reaches[node]
+    return 1 - (1 - model.dropout) * detection(distance, reach, model.fade * reach)
+
+
+@kernel
+def _listen(silences: np.ndarray, index: Ints, places: Floats, size: float, model: _Reaches) -> Ints:
+    """Multiply in a scan from each place, which is in metres from the corner. Returns the rows that changed."""
+    farthest = model.reaches[-1] * (1 + model.fade)
+    is_changed, changed, count = np.zeros(len(silences), np.bool_), np.empty(len(silences), np.int64), 0
+    for scan in range(len(places)):
+        x, y, rise = places[scan, 0], places[scan, 1], places[scan, 2]
+        left, right = max(int((x - farthest) / size), 0), min(int((x + farthest) / size) + 1, index.shape[1])
+        for row in range(max(int((y - farthest) / size), 0), min(int((y + farthest) / size) + 1, index.shape[0])):
+            for column in range(left, right):
+                distance = math.sqrt(((column + 0.5) * size - x) ** 2 + ((row + 0.5) * size - y) ** 2 + rise**2)
+                cell = index[row, column]
+                if distance < farthest and cell >= 0:
+                    for node in range(len(model.reaches)):
+                        silences[cell, node] = max(silences[cell, node] * _silence(model, node, distance), 1e-20)
+                    if not is_changed[cell]:
+                        is_changed[cell], changed[count] = True, cell
+                        count += 1
+    return changed[:count]
+
+
+@kernel
+def _average(silences: np.ndarray, cells: Ints, closest: Floats, model: _Reaches, chances: Floats) -> None:
+    for cell in cells:
+        missed = findable = 0.0
+        for node in range(len(model.reaches)):
+            missed += model.weights[node] * silences[cell, node]
+            findable += model.weights[node] * silences[cell, node] * (model.reaches[node] > closest[cell])
+        chances[0, cell], chances[1, cell] = missed, findable
+
+
+@kernel
+def _by_pass(model: _Reaches, offsets: Floats, rise: float, spacing: float, scans: int) -> Floats:
+    missed = np.zeros(len(offsets))
+    for i in range(len(offsets)):
+        for node in range(len(model.reaches)):
+            silence = model.weights[node]
+            for scan in range(-scans, scans):
+                silence *= _silence(model, node, math.sqrt(offsets[i] ** 2 + ((scan + 0.5) * spacing) ** 2 + rise**2))
+            missed[i] += silence
+    return missed
+
+
+def missed_by_pass(problem: Problem, edge: Edge, offsets: Floats, turning: bool = False) -> Floats:
+    """The chance that one pass misses a landmark at each of these distances to its side, or beyond a turn."""
+    spacing = problem.stride * min(math.ceil(problem.raster.size / problem.stride), _REPEAT_STEPS)
+    model = _Reaches.of(problem, edge)
+    scans = 1 if turning else int(model.reaches[-1] * (1 + model.fade) / spacing) + 1  # on either side
+    return _by_pass(model, offsets, problem.altitude - problem.height, spacing, scans)
+
+
+def search_edge(problem: Problem, calibration: Mapping[str, float], heights: Floats) -> Edge:
+    """The edge that, over level ground, would hear as far as the learnt one does at the heights found so far.
+
+    `heights` has the mean and sigma of each landmark that is localised.
+    """
+    edge = Edge.of(calibration, Edge(problem.sensor.range))
+    found = heights[(heights[:, 1] > 0) & (heights[:, 1] < edge.reach / 4), 0]
+    if len(found) < 2:
+        return edge
+    squares = edge.reach**2 + (problem.altitude - problem.height) ** 2 - (problem.altitude - found) ** 2
+    reaches = np.sqrt(squares.clip(edge.reach**2 / 16))
+    stated = _doubt_by_height(problem, edge)  # it is added in any case
+    spread = max(reaches.var(ddof=1) * (1 + 1 / len(found)) - stated**2, 0)
+    # Rounded, so that each new landmark does not call for a new map.
+    shift, spread = (
+        round(100 * value / edge.reach) * edge.reach / 100 for value in (reaches.mean() - edge.reach, spread**0.5)
+    )
+    return edge._replace(reach=edge.reach + shift, doubt=math.hypot(edge.doubt, spread))
+
+
+def approach_slack(problem: Problem) -> float:
+    """By how much a robot may miss the place that it makes for."""
+    return min(problem.raster.size + problem.stride / 2, problem.reach / 4)
+
+
+class Coverage:
+    """Its arrays have an entry for each cell of the area, in the raster's order."""
+
+    def __init__(self, problem: Problem, edge: Edge) -> None:
+        self._problem, self._raster = problem, problem.raster
+        inside = self._raster.inside
+        self._index = np.where(inside, inside.cumsum().reshape(inside.shape) - 1, -1)
+        self._closest = np.hypot(self._raster.gaps[inside] + approach_slack(problem), problem.altitude - problem.height)
+        self._silences = np.ones((len(self._closest), len(_NODES)), np.float32)
+        self._chances = np.ones((2, len(self._closest)))
+        self.missed = self._chances[0]
+        self.findable = self._chances[1]  # the part of `missed` that a robot can still get near enough to hear
+        self._places = [np.zeros((0, 3))]
+        self._counted = np.full((len(problem.starts), 3), -1e18)  # each robot's last scan that did: x, y and step
+        self._remake(edge)
+
+    def add(self, step: int, robots: Ints, places: Floats) -> None:
+        """These robots listened at x, y and z."""
+        moved = np.hypot(*(places[:, :2] - self._counted[robots, :2]).T) > 0.99 * self._raster.size
+        counts = moved | (step >= self._counted[robots, 2] + _REPEAT_STEPS)
+        self._counted[robots[counts], :2], self._counted[robots[counts], 2] = places[counts, :2], step
+        self._places.append(places[counts] - (*self._raster.origin, self._problem.height))
+        changed = _listen(self._silences, self._index, self._places[-1], self._raster.size, self._model)
+        _average(self._silences, changed, self._closest, self._model, self._chances)
+
+    def follow(self, edge: Edge, exactly: bool = False) -> None:
+        """Judge all the scans again if the edge is no longer what they were judged by."""
+        old = self.edge
+        shift = max(abs(edge.reach - old.reach), abs(edge.fade - old.fade) / 2, abs(edge.doubt - old.doubt) * 2)
+        if shift > _STALE * old.reach or abs(edge.dropout - old.dropout) > 0.02 or (exactly and edge != old):
+            self._remake(edge)
+
+    def _remake(self, edge: Edge) -> None:
+        self.edge, self._model = edge, _Reaches.of(self._problem, edge)
+        self._places, self._silences[:] = [np.vstack(self._places)], 1
+        _listen(self._silences, self._index, self._places[0], self._raster.size, self._model)
+        _average(self._silences, np.arange(len(self._closest)), self._closest, self._model, self._chances)
+
+    def on_raster(self, values: np.ndarray, outside: float) -> np.ndarray:
+        cells = np.full(self._index.shape, outside, values.dtype)
+        cells[self._raster.inside] = values
+        return cells

@@ -1,0 +1,142 @@
+"""The search for landmarks that nobody has heard and no prior places: where it is still worth while, and its end."""
+
+import math
+
+import numpy as np
+from scipy.ndimage import binary_opening
+
+from aia_core.compiled import Bools, Floats, Ints
+from aia_core.estimation import reasons
+from aia_core.estimation.coverage import COVERED, Coverage
+from aia_core.messages import Scans
+from aia_core.problem import WIDE_SIGMAS, Problem
+from aia_core.sensing.edge import Edge
+from aia_core.world.geodesics import Geodesics
+
+_GIVE_UP = 1e-3  # chance of a listed landmark being unheard, even in the worst place, at which it is not there
+_MISSED, HOLE = 0.005, 0.5  # the same for unlisted ones: on average over the area, and throughout a hole
+_OUT_OF_HEARING = 0.5  # chance that no robot could ever hear a landmark there
+_NOTABLE = 0.002  # share of the area
+
+
+def priority_code(priority: Floats) -> np.ndarray:
+    return (100.5 + 20 * np.log10(np.maximum(priority, 1e-6, dtype=np.float32))).clip(0, 100).astype(np.int8)
+
+
+def priority_of(code: int) -> float:
+    return float(10 ** ((code - 100) / 20))
+
+
+class Unheard:
+    def __init__(self, problem: Problem, edge: Edge, patience: int) -> None:
+        """The search is given up after `patience` steps that cover nothing."""
+        self._problem, self._patience = problem, patience
+        self.coverage = Coverage(problem, edge)
+        self._pending = problem.wide.copy()
+        # Each wide prior's density against its own peak, summed: the more share a place, the farther out it matters.
+        self._density = np.zeros(problem.raster.inside.shape)
+        self._add_densities(np.flatnonzero(self._pending & ~problem.priors.anywhere), 1)
+        self._priority = self.coverage.findable
+        self._left, self._progress_at = math.inf, 0
+        self._beyond_battery = self._share_beyond_battery()
+        self.is_on, self.stalled = True, False
+
+    def _share_beyond_battery(self) -> float:
+        problem, raster = self._problem, self._problem.raster
+        far = np.flatnonzero(raster.inside & (raster.gaps > problem.reach))
+        if not (problem.endurance and len(far)):
+            return 0.0
+        gaps = Geodesics(problem.space, problem.starts[:, :2]).gap(raster.centres(far))
+        return float((gaps < problem.reach).sum() / raster.inside.sum())
+
+    def _gaussian(self, i: int) -> tuple[tuple[slice, slice], Floats]:
+        """Landmark i's prior density against its peak, on the cells near it."""
+        mean, covariance = self._problem.priors.mean[i], self._problem.priors.covariance[i]
+        extent = WIDE_SIGMAS * np.sqrt(covariance.diagonal())
+        window, xs, ys = self._problem.raster.window(np.r_[mean - extent, mean + extent])
+        (xx, xy), (_, yy) = np.linalg.inv(covariance)
+        dx, dy = xs - mean[0], ys - mean[1]
+        return window, np.exp(-0.5 * (xx * dx**2 + 2 * xy * dx * dy + yy * dy**2))
+
+    def _kinds(self, landmarks: Ints) -> tuple[Ints, Ints]:
+        """One landmark for each distinct prior, and for each landmark the place of its own among those."""
+        priors = self._problem.priors
+        table = np.hstack([priors.mean[landmarks], priors.covariance[landmarks].reshape(-1, 4)])
+        _, first, kind = np.unique(table, axis=0, return_index=True, return_inverse=True)
+        return landmarks[first], kind.ravel()
+
+    def _add_densities(self, landmarks: Ints, sign: int) -> None:
+        examples, kind = self._kinds(landmarks)
+        for i, count in zip(examples.tolist(), np.bincount(kind).tolist(), strict=True):
+            window, density = self._gaussian(i)
+            self._density[window] += sign * count * density
+
+    def update(self, scans: Scans, edge: Edge, heard: Bools) -> None:
+        """`heard` marks the landmarks that have been, by now."""
+        problem, coverage = self._problem, self.coverage
+        found = self._pending & heard[: len(self._pending)]
+        if found.any():
+            self._pending &= ~found
+            self._add_densities(np.flatnonzero(found & ~problem.priors.anywhere), -1)
+        coverage.add(scans.step, scans.robots, np.column_stack([scans.poses[:, :2], scans.heights]))
+        coverage.follow(edge)
+        if not self._judge() and self.is_on:  # the end of a search must hold under the very reach that is reported
+            coverage.follow(edge, exactly=True)
+        self.is_on = self._judge()
+        left, least_gain = float(self._priority.sum()), 0.2 * self._priority.max()
+        if not self.is_on or not self._left - least_gain < left < 1.5 * self._left:
+            self._left, self._progress_at = left, scans.step
+        self.stalled |= scans.step > self._progress_at + self._patience
+        self.is_on &= not self.stalled
+
+    def _holes(self) -> Bools:
+        """Gaps of at least two cells by two. What is thinner counts only towards the average."""
+        unheard = self.coverage.on_raster(self.coverage.findable > HOLE, False)
+        return np.asarray(binary_opening(unheard, np.ones((2, 2), bool))[self._problem.raster.inside])
+
+    def _judge(self) -> bool:
+        """Set the priorities, and say whether the search goes on."""
+        problem, findable = self._problem, self.coverage.findable
+        if (problem.discovers and findable.mean() > _MISSED) or (self._pending & problem.priors.anywhere).any():
+            self._priority = findable
+        else:
+            density = self._density[problem.raster.inside].clip(0, 1) * self._pending.any()
+            self._priority = findable * (np.maximum(density, self._holes()) if problem.discovers else density)
+        return bool(self._priority.max() > _GIVE_UP)
+
+    def unsearched(self, landmarks: Ints) -> Floats:
+        """The share of each one's prior that silence has not ruled out."""
+        problem, coverage = self._problem, self.coverage
+        heard_there, (examples, kind) = coverage.on_raster(1 - coverage.missed, 0), self._kinds(landmarks)
+        shares = np.full(len(examples), coverage.missed.mean())
+        for row in np.flatnonzero(~problem.priors.anywhere[examples]).tolist():
+            window, density = self._gaussian(examples[row])
+            volume = 2 * math.pi * math.sqrt(np.linalg.det(problem.priors.covariance[examples[row]]))
+            shares[row] = max(1 - (density * heard_there[window]).sum() * problem.raster.size**2 / volume, 0)
+        return np.asarray(shares[kind])
+
+    def missed_map(self) -> np.ndarray:
+        return self.coverage.on_raster((100 * self.coverage.missed + 0.5).astype(np.int8), -1)
+
+    def priority_map(self) -> np.ndarray:
+        return self.coverage.on_raster(priority_code(self._priority * self.is_on), -1)
+
+    def figures(self) -> dict[str, float]:
+        missed, findable = self.coverage.missed, self.coverage.findable
+        return {
+            "covered": float((missed <= COVERED).mean()),
+            "missed": float(missed.mean()),
+            "out_of_hearing": float((missed - findable > _OUT_OF_HEARING).mean()),
+            "finished": float(not (self.is_on or self.stalled or self._beyond_battery > 0)),
+        }
+
+    def reason(self, figures: dict[str, float], has_heard: bool) -> str:
+        if not (self._problem.discovers or self._pending.any()):
+            return ""
+        if self.stalled:
+            return reasons.SEARCH_STALLED
+        if self._beyond_battery > 0:
+            return reasons.AREA_BEYOND_BATTERY
+        if not (has_heard or self.is_on):
+            return reasons.UNPROVEN_RADIO
+        return reasons.AREA_OUT_OF_HEARING if figures["out_of_hearing"] > _NOTABLE else ""

@@ -1,0 +1,78 @@
+"""What is believed of each landmark before anything is heard."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from aia_core.compiled import Bools, Floats
+from aia_core.scenario.schema import LandmarkItem, Motion, Scenario
+from aia_core.world.area import search_area
+
+
+def _first(given: float | None, otherwise: float) -> float:
+    return otherwise if given is None else given
+
+
+def _over_the_area(scenario: Scenario) -> tuple[Floats, Floats]:
+    """A Gaussian that is nearly flat over the area and a reach round it, as a tag may lie outside after all."""
+    low, high = np.reshape(search_area(scenario).bounds, (2, 2))
+    return (low + high) / 2, np.diag(((high - low) / 2 + 2 * scenario.sensor.range) ** 2)
+
+
+@dataclass(frozen=True)
+class Priors:
+    ids: tuple[str, ...]
+    mean: Floats
+    covariance: Floats
+    mobile: Bools
+    transition: Floats
+    input: Floats
+    noise: Floats
+    heights: Floats  # mean and sigma; an infinite sigma means unknown
+    anywhere: Bools  # it has no mean, and lies anywhere in the area
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, real_sensors: bool = False, items: Sequence[LandmarkItem] | None = None
+    ) -> "Priors":
+        """Of the scenario's own landmarks, unless given other `items`."""
+        landmarks, still = scenario.landmarks, Motion()
+        items = landmarks.items or [] if items is None else items
+        sigma = _first(landmarks.height_sigma, math.inf if real_sensors else 0.0)
+        motions = [item.motion or still for item in items]
+        anywhere = np.array([item.mean is None for item in items], bool)
+        mean = np.array([item.mean or (0, 0) for item in items], float).reshape(-1, 2)
+        covariance = np.reshape([item.covariance or np.eye(2) * (item.sigma or 0) ** 2 for item in items], (-1, 2, 2))
+        if anywhere.any():
+            mean[anywhere], covariance[anywhere] = _over_the_area(scenario)
+        heights = [(_first(item.height, landmarks.height), _first(item.height_sigma, sigma)) for item in items]
+        return cls(
+            tuple(str(item.id) for item in items),
+            mean,
+            covariance,
+            np.array([motion != still for motion in motions], bool),
+            np.reshape([motion.transition for motion in motions], (-1, 2, 2)),
+            np.reshape([motion.input for motion in motions], (-1, 2)),
+            np.array([motion.noise for motion in motions]),
+            np.reshape(heights, (-1, 2)),
+            anywhere,
+        )
+
+    def _arrays(self) -> list[np.ndarray]:
+        return [getattr(self, field.name) for field in fields(self)[1:]]
+
+    def rows(self, rows: Sequence[int] | np.ndarray, ids: tuple[str, ...]) -> "Priors":
+        return Priors(ids, *(array[rows] for array in self._arrays()))
+
+    def joined(self, more: "Priors") -> "Priors":
+        return Priors(self.ids + more.ids, *map(np.concatenate, zip(self._arrays(), more._arrays(), strict=True)))
+
+    def advance(self, points: Floats) -> Floats:
+        """One point for each landmark, a step later and without noise."""
+        return np.asarray(np.einsum("mij,mj->mi", self.transition, points) + self.input)
+
+    def boxes(self, sigmas: float) -> Floats:
+        extent = sigmas * np.sqrt(self.covariance[:, [0, 1], [0, 1]])
+        return np.hstack([self.mean - extent, self.mean + extent])
