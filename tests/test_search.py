@@ -129,6 +129,14 @@ def test_ground_that_an_obstacle_keeps_out_of_hearing_is_reported():
     assert "out of hearing" in search["reason"]
 
 
+@pytest.mark.parametrize("low, high", [(130, 190), (110, 210)])
+def test_an_area_that_is_mostly_out_of_hearing_is_not_called_searched(low, high):
+    block = [[60, 60], [260, 60], [260, 260], [60, 260]]
+    corners = [[low, low], [high, low], [high, high], [low, high]]
+    record = simulate(field(tags=0, world__obstacles=[block], landmarks__area=corners))
+    assert not record.is_complete and "out of hearing" in record.search_reason
+
+
 def test_a_nav2_map_is_searched_room_by_room_and_the_unknown_is_no_part_of_it(tmp_path):
     shades = np.full((120, 160), 205, np.uint8)
     shades[70:115, 5:155] = shades[5:70, 5:60] = 254

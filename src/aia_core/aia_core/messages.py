@@ -131,9 +131,7 @@ class Belief:
     homing: bool = False  # a robot with a battery is away from its start
     # The coverage map, on the problem's raster and in an occupancy grid's form. A robot is sent neither.
     missed: NDArray[np.int8] | None = None  # per cent chance that a landmark there is unheard; -1 outside the area
-    priority: NDArray[np.int8] | None = (
-        None  # 100 + 20 log10 of what listening there may yet gain; 0 or less if nothing
-    )
+    priority: NDArray[np.int8] | None = None  # 100 + 20 log10 of what listening there may gain; 0 or less if none
 
     @property
     def has_work(self) -> bool:

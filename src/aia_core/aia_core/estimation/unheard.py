@@ -16,7 +16,7 @@ from aia_core.world.geodesics import Geodesics
 _GIVE_UP = 1e-3  # chance of a listed landmark being unheard, even in the worst place, at which it is not there
 _MISSED, HOLE = 0.005, 0.5  # the same for unlisted ones: on average over the area, and throughout a hole
 _OUT_OF_HEARING = 0.5  # chance that no robot could ever hear a landmark there
-_NOTABLE = 0.002  # share of the area
+_NOTABLE, _MOST = 0.002, 0.5  # shares of the area out of hearing: worth a word, and too much to call it searched
 
 
 def priority_code(priority: Floats) -> np.ndarray:
@@ -123,11 +123,12 @@ class Unheard:
 
     def figures(self) -> dict[str, float]:
         missed, findable = self.coverage.missed, self.coverage.findable
+        out_of_hearing = float((missed - findable > _OUT_OF_HEARING).mean())
         return {
             "covered": float((missed <= COVERED).mean()),
             "missed": float(missed.mean()),
-            "out_of_hearing": float((missed - findable > _OUT_OF_HEARING).mean()),
-            "finished": float(not (self.is_on or self.stalled or self._beyond_battery > 0)),
+            "out_of_hearing": out_of_hearing,
+            "finished": float(not (self.is_on or self.stalled or self._beyond_battery > 0 or out_of_hearing > _MOST)),
         }
 
     def reason(self, figures: dict[str, float], has_heard: bool) -> str:
@@ -137,6 +138,6 @@ class Unheard:
             return reasons.SEARCH_STALLED
         if self._beyond_battery > 0:
             return reasons.AREA_BEYOND_BATTERY
-        if not (has_heard or self.is_on):
+        if not (has_heard or self.is_on or figures["out_of_hearing"] > _MOST):
             return reasons.UNPROVEN_RADIO
         return reasons.AREA_OUT_OF_HEARING if figures["out_of_hearing"] > _NOTABLE else ""
