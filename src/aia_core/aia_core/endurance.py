@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import TypeVar
 
-from aia_core.compiled import Floats
+import numpy as np
+
+from aia_core.compiled import Bools, Floats
 from aia_core.scenario.schema import Scenario
 
 PACE = 0.93  # share of its top speed that a robot is counted on to make good
@@ -34,6 +36,11 @@ class Endurance:
             robots.stride,
             max(_AT_HOME * robots.stride, scenario.flight.tracking_margin or 0),
         )
+
+    def is_home(self, positions: Floats, starts: Floats) -> Bools:
+        """Both have x and y first on their last axis."""
+        offsets = positions[..., :2] - starts[..., :2]
+        return np.asarray(np.hypot(offsets[..., 0], offsets[..., 1]) <= self.home_radius)
 
     def steps_for(self, metres: Distance, pace: float = PACE) -> Distance:
         """The charge to have before setting out on this way home."""

@@ -50,7 +50,7 @@ class Batteries:
         pace = float(np.clip(0.95 * self._made_good, _SLOWEST, PACE))
         charge, swap_left = (belief.batteries / problem.settings.robots.step_time).T
         way = self._way_home(positions, robots)
-        at_home = np.hypot(*(positions - problem.starts[:, :2]).T) <= endurance.home_radius
+        at_home = endurance.is_home(positions, problem.starts)
         self._recalled |= charge <= endurance.steps_for(way, pace)
         self._recalled &= ~(at_home & (charge > endurance.steps - 0.5))
         free_in = np.where(at_home, swap_left, way / (pace * problem.stride) + endurance.swap)
@@ -67,7 +67,7 @@ class Batteries:
 
     def _send_home(self, belief: Belief, robot: int) -> Order:
         x, y, _ = self._problem.starts[robot].tolist()
-        at_home = np.hypot(*(belief.poses[robot, :2] - (x, y))) <= self._endurance.home_radius
+        at_home = self._endurance.is_home(belief.poses[robot], self._problem.starts[robot])
         role = Role.RETURN if not at_home else Role.SWAP if belief.batteries[robot, 1] else Role.HOLD
         return Order(role, standoff=(x, y))
 

@@ -174,11 +174,11 @@ def _resampled(problem: Problem, path: Floats, spacing: float) -> Floats:
 def _net(problem: Problem, paths: list[Floats], delays: Floats, bias: float) -> _Net:
     """The longest tours pull hardest, and the others reach out for their ground."""
     sizes, points = np.array([len(path) for path in paths]), np.vstack(paths)
-    owner, ends, hubs = np.repeat(np.arange(len(paths)), sizes), sizes.cumsum(), problem.detours.hubs(points)
+    owner, ends = np.repeat(np.arange(len(paths)), sizes), sizes.cumsum()
     fixed = np.zeros(len(points), bool)
     fixed[ends - sizes] = True
     fixed[ends - 1] |= problem.endurance is not None
-    legs = np.hypot(*np.diff(points, axis=0).T) + problem.detours.excess[hubs[:-1], hubs[1:]]
+    legs = problem.detours.legs(points)
     lengths = delays + np.bincount(owner[1:], legs * (np.diff(owner) == 0), len(paths)) + 1e-9
     shares = lengths / lengths.max()
     biases = bias * np.minimum(_BIAS_GAIN * (1 - shares), _MOST_BIAS) * (np.bincount(owner, ~fixed) > 0)

@@ -14,8 +14,7 @@ _LONGEST_LEG = 1e7  # metres; stands for one that is cut off
 
 
 def _legs(points: Floats, detours: Detours) -> Floats:
-    hubs = detours.hubs(points)
-    return np.minimum(np.hypot(*np.diff(points, axis=0).T) + detours.excess[hubs[:-1], hubs[1:]], _LONGEST_LEG)
+    return np.minimum(detours.legs(points), _LONGEST_LEG)
 
 
 def _runs(lanes: Lanes, detours: Detours) -> Ints:

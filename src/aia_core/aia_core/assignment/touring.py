@@ -105,18 +105,16 @@ class Touring:
 
     def cannot_afford(self, draft: Draft) -> list[int]:
         """The robots that need a fresh battery for their first stop."""
-        outlook, endurance, robots = self._outlook, self._problem.endurance, []
-        for robot, origin, home, flight in zip(
-            self._robots.tolist(), self._origins, self._homes, draft.flights, strict=True
-        ):
-            if (
-                outlook
-                and endurance
-                and len(flight)
-                and outlook.charge[robot] < endurance.steps - endurance.reserve - 1
-            ):
-                way = self._problem.detours.distances(np.array([origin, home]), draft.stops[flight[:1]]).sum()
-                robots += [robot] * bool(way / self._stride > outlook.charge[robot] + 1)
+        outlook, endurance = self._outlook, self._problem.endurance
+        if not (outlook and endurance):
+            return []
+        robots = []
+        for k, robot in enumerate(self._robots.tolist()):
+            first, charge = draft.stops[draft.flights[k][:1]], outlook.charge[robot]
+            if len(first) and charge < endurance.steps - endurance.reserve - 1:
+                way = self._problem.detours.distances(np.array([self._origins[k], self._homes[k]]), first).sum()
+                if way / self._stride > charge + 1:
+                    robots.append(robot)
         return robots
 
     def _completed(self, stops: Floats, flights: list[Ints], revision: Revision, hard: bool) -> Draft:

@@ -17,7 +17,7 @@ class Charge:
 
     def update(self, step: int, robots: Ints, positions: Floats) -> None:
         """A robot that falls silent at its start, as for a swap, and is next heard there has stayed there."""
-        at_home = np.hypot(*(positions - self._problem.starts[robots, :2]).T) <= self._endurance.home_radius
+        at_home = self._endurance.is_home(positions, self._problem.starts[robots])
         self._home_since[robots] = np.where(at_home, np.minimum(self._home_since[robots], step), np.inf)
         self._full_at[robots[step - self._home_since[robots] >= self._endurance.swap]] = step
 

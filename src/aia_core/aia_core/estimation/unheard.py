@@ -80,9 +80,10 @@ class Unheard:
             self._add_densities(np.flatnonzero(found & ~problem.priors.anywhere), -1)
         coverage.add(scans.step, scans.robots, np.column_stack([scans.poses[:, :2], scans.heights]))
         coverage.follow(edge)
-        if not self._judge() and self.is_on:  # the end of a search must hold under the very reach that is reported
+        was_on, self.is_on = self.is_on, self._judge()
+        if was_on and not self.is_on:  # the end of a search must hold under the very reach that is reported
             coverage.follow(edge, exactly=True)
-        self.is_on = self._judge()
+            self.is_on = self._judge()
         left, least_gain = float(self._priority.sum()), 0.2 * self._priority.max()
         if not self.is_on or not self._left - least_gain < left < 1.5 * self._left:
             self._left, self._progress_at = left, scans.step

@@ -94,7 +94,7 @@ def _batteries(record: Record) -> dict[str, str]:
     if endurance is None:
         return {}
     places, robots = np.array([frame.poses[:, :2] for frame in record.frames]), record.scenario.robots
-    at_home = np.linalg.norm(places - np.array(robots.starts)[:, :2], axis=2) <= endurance.home_radius
+    at_home = endurance.is_home(places, np.array(robots.starts))
     longest = max(np.diff(np.flatnonzero(np.r_[True, column[1:-1], True])).max() for column in at_home.T)
     text = f"the longest trip took {longest * robots.step_time:g} of {robots.endurance:g} s"
     away = [name for name, is_home in zip(record.robots, at_home[-1], strict=True) if not is_home]

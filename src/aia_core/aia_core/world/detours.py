@@ -70,5 +70,10 @@ class Detours:
         hubs[hubs < 0] = self._tree.query(points[hubs < 0])[1]
         return hubs
 
+    def legs(self, points: Floats) -> Floats:
+        """From each point to the next."""
+        hubs = self.hubs(points)
+        return np.asarray(np.hypot(*np.diff(points, axis=0).T) + self.excess[hubs[:-1], hubs[1:]])
+
     def distances(self, origins: Floats, goals: Floats) -> Floats:
         return np.asarray(cdist(origins, goals) + self.excess[np.ix_(self.hubs(origins), self.hubs(goals))])
