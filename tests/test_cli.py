@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from PIL import Image
@@ -68,6 +69,29 @@ def test_compiling_is_announced_once_and_not_again_from_the_cache(tmp_path):
     )
     (line,) = with_empty_cache(tmp_path, "-c", program)
     assert line.startswith("Compiling") and with_empty_cache(tmp_path, "-c", program) == []
+
+
+RACE = """
+import os, pathlib, time
+from numba.core import event
+from aia_core.sensing.indirect import wrapped
+
+pathlib.Path(f"ready-{os.getpid()}").touch()
+deadline = time.monotonic() + 120
+while len(list(pathlib.Path().glob("ready-*"))) < 2:
+    assert time.monotonic() < deadline
+    time.sleep(0.002)
+with event.install_recorder("numba:compile") as recorder:
+    assert wrapped(7.0, 2.0) == -1
+pathlib.Path(f"{'compiled' if recorder.buffer else 'loaded'}-{os.getpid()}").touch()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no flock")
+def test_of_two_processes_that_need_a_kernel_at_once_only_one_compiles_it(tmp_path):
+    with ThreadPoolExecutor() as pool:
+        assert list(pool.map(lambda _: with_empty_cache(tmp_path, "-c", RACE), range(2))) == [[], []]
+    assert [len(list(tmp_path.glob(f"{name}-*"))) for name in ("compiled", "loaded")] == [1, 1]
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,8 @@
 
 import csv
 import json
+import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -179,7 +181,7 @@ def test_compiling_is_not_counted_as_mission_time(monkeypatch):
     from numba.core import event
 
     clock = [0.0]
-    monkeypatch.setattr("aia_core.compiled.time", type("Clock", (), {"perf_counter": lambda: clock[0]}))
+    monkeypatch.setattr("aia_core.compiled.time", SimpleNamespace(**vars(time) | {"perf_counter": lambda: clock[0]}))
 
     class Slow(event.Listener):
         def on_start(self, _):

@@ -5,7 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property, update_wrapper, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -22,6 +22,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_PATIENCE = 30.0  # seconds for which to wait for another process's compiler, since it may have been suspended
 _digests: dict[str, str] = {}
 # Any loop may have a sensor kernel's methods compiled into it, with no import to show for that.
 _SENSING = b"".join(
@@ -39,6 +40,43 @@ def _digest(function: Callable[..., Any]) -> str:
         content += "".join(_digests[name] for name in sorted(imported & set(_digests))).encode()
         _digests[module] = hashlib.sha256(content).hexdigest()[:16]
     return _digests[module]
+
+
+@contextmanager
+def _turn(path: Path) -> Iterator[None]:
+    """Locks a file against other processes, where the system can. The lock ends with its process."""
+    with ExitStack() as opened:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            file, deadline = opened.enter_context(path.open("a")), time.monotonic() + _PATIENCE
+            while time.monotonic() < deadline:
+                with suppress(BlockingIOError):
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.02)
+        yield
+
+
+def _take_turns(dispatcher: Any) -> None:
+    """Of the processes that miss a kernel in the cache, one compiles it and the others wait to load it.
+
+    Nor can two of them then save different signatures under one file name, as numba alone lets them.
+    """
+    cache, held = dispatcher._cache, ExitStack()
+    load, compile_ = cache.load_overload, dispatcher.compile
+
+    def load_or_take_turn(*arguments: Any) -> Any:
+        if (loaded := load(*arguments)) is not None:
+            return loaded
+        held.enter_context(_turn(Path(cache.cache_path, f"{dispatcher.__name__}.lock")))
+        return load(*arguments)
+
+    def compile_and_end_turn(signature: Any) -> Any:
+        with global_compiler_lock, held:
+            return compile_(signature)
+
+    cache.load_overload, dispatcher.compile = load_or_take_turn, compile_and_end_turn
 
 
 class _Kernel:
@@ -61,9 +99,12 @@ class _Kernel:
         chosen, settings.CACHE_DIR = settings.CACHE_DIR, str(self._folder(is_bare))
         options = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": is_bare, **self._options}
         try:
-            return cast(Any, numba).njit(cache=True, **options)(self._function)
+            dispatcher = cast(Any, numba).njit(cache=True, **options)(self._function)
         finally:
             settings.CACHE_DIR = chosen
+        if not settings.DISABLE_JIT:
+            _take_turns(dispatcher)
+        return dispatcher
 
     @property
     def is_cached(self) -> bool:
