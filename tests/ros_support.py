@@ -2,10 +2,12 @@
 
 import csv
 import os
+import subprocess
 import time
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
@@ -17,13 +19,24 @@ from std_srvs.srv import Trigger  # noqa: E402
 
 import aia_core  # noqa: E402
 from aia_bringup.options import Options  # noqa: E402
-from aia_bringup.prepare import prepare  # noqa: E402
+from aia_bringup.prepare import executable_path, prepare  # noqa: E402
 from aia_bringup.supervisor import Supervisor, private_domain  # noqa: E402
 from aia_ros import topics  # noqa: E402
+from forks import Fork, is_python  # noqa: E402
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 SMALL = "robots.count=2 landmarks.count=4 landmarks.region=[1,1,5,5]"
 SEARCH = "world.bounds=[0,0,260,240] landmarks.area= robots.starts=[[10,10],[25,10]] faults.unlisted=6"
+
+
+class ForkingSupervisor(Supervisor):
+    """Forks each of our Python nodes at its first start. A restart is from nothing, and as slow as a user's."""
+
+    def start(self, process, prefix=()):
+        is_ours = process.package.startswith("aia_") and is_python(executable_path(process))
+        is_plain = is_ours and not prefix and process.label not in self._prefixes
+        with patch.object(subprocess, "Popen", Fork if is_plain else subprocess.Popen):
+            super().start(process, prefix)
 
 
 class Graph:
@@ -100,7 +113,7 @@ def graph(folder, **arguments):
     with (
         private_domain() as domain,
         log.open("w") as output,
-        Supervisor(mission, domain, output) as supervisor,
+        ForkingSupervisor(mission, domain, output) as supervisor,
         observer(domain) as (node, executor),
     ):
         yield Graph(mission, supervisor, node, executor, log)

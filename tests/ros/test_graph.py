@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from ros_support import SEARCH, SMALL, assert_equals_aia_run, graph, processes_marked, rows
+from ros_support import SEARCH, SMALL, assert_equals_aia_run, graph, private_domain, processes_marked, rows
 
 # isort: split
 from aia_msgs.msg import MissionStatus
@@ -185,6 +185,26 @@ def test_a_bad_scenario_fails_before_any_node_starts(tmp_path):
     assert (done.returncode, done.stdout) == (2, "")
     assert "robots.sped: unknown key; did you mean 'speed'?" in done.stderr
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    ("package", "name"),
+    [
+        ("aia_bringup", "markers"),
+        ("aia_flight", "mavros_link"),
+        ("aia_flight", "scanner"),
+        ("aia_flight", "trajectory"),
+        ("aia_sim", "mavros_vehicles"),
+        ("aia_sim", "mujoco_vehicles"),
+    ],
+)
+def test_a_node_that_other_tests_only_fork_starts_by_itself_and_asks_for_its_scenario(package, name):
+    with private_domain() as domain:
+        environment = os.environ | {"ROS_DOMAIN_ID": str(domain)}
+        done = subprocess.run(
+            [executable_path(Process(package, name))], env=environment, capture_output=True, text=True, timeout=120
+        )
+    assert done.returncode == 2 and "the parameter 'scenario' is required" in done.stderr, done.stderr
 
 
 def test_only_the_sensors_and_the_run_folder_are_given_the_truth(tmp_path):
