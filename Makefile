@@ -35,13 +35,17 @@ test: workspace .venv/.dev
 ifdef ARGS
 	tools/with-ros python -m pytest $(ARGS)
 else
-	@# The ROS tests run on the wall clock, so they have the machine to themselves.
-	tools/with-ros python -m pytest --ignore tests/ros --numprocesses auto --maxprocesses 8 --dist worksteal
-	tools/with-ros python -m pytest tests/ros || test $(ROS)$$? = none5
+	@# One worker takes the ROS tests in turn, and the others use the time that it leaves: see tests/conftest.py.
+	tools/with-ros python -m pytest -m "not long" --numprocesses auto --maxprocesses 8 --dist loadgroup
 endif
 
+.PHONY: test-long
+test-long: workspace .venv/.dev
+	@# These fly on the wall clock, so they have the machine to themselves.
+	tools/with-ros python -m pytest -m long $(ARGS)
+
 check: lint
-	$(BIN)/python -m pytest --ignore tests/ros --numprocesses auto --maxprocesses 8 --dist worksteal -m "not slow" --quiet
+	$(BIN)/python -m pytest --ignore tests/ros --numprocesses auto --maxprocesses 8 --dist worksteal -m "not slow and not long" --quiet
 
 docs: .venv/.dev
 	$(BIN)/mkdocs build

@@ -14,6 +14,7 @@ from aia_ros import mavros, topics
 pytestmark = [needs("ros2"), pytest.mark.usefixtures("no_collections")]
 
 
+@pytest.mark.long
 def test_a_mission_runs_on_scanner_with_the_station_and_the_robots_launched_apart(tmp_path):
     pytest.importorskip("mujoco", reason="MuJoCo is not installed")
     site, out = write_field(tmp_path), tmp_path / "run"

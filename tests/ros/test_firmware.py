@@ -25,6 +25,7 @@ def fly(firmware, handover, seed, folder):
     return json.loads((folder / "seen.json").read_text())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("handover", "seed"), [("pad", 1), ("pad", 2), ("pad", 3), ("hover", 4)])
 @pytest.mark.parametrize("firmware", NEEDS)
 def test_two_drones_wait_fly_land_and_disarm(tmp_path, firmware, handover, seed):

@@ -30,7 +30,10 @@ def complaints(launch):
     return [line for line in launch.said.splitlines() if "ERROR" in line or "WARN" in line or "waiting on" in line]
 
 
-@pytest.mark.parametrize(("robots", "per_process"), [(5, 1), (30, 1), (100, 10)])
+@pytest.mark.parametrize(
+    ("robots", "per_process"),
+    [(5, 1), pytest.param(30, 1, marks=pytest.mark.long), pytest.param(100, 10, marks=pytest.mark.long)],
+)
 def test_ros2_launch_completes_and_ends_by_itself(shell, out, robots, per_process):
     launch = shell.launch(set=f"robots.count={robots}", robots_per_process=per_process, out=out)
     assert launch.finish(400) == 0 and "100 of 100 landmarks" in launch.said, launch.said

@@ -115,6 +115,7 @@ def test_the_start_service_refuses_drones_that_share_a_system_id(tmp_path):
         refusal(mission, "robot_0: shares system id 1 with robot_2", "robot_2: shares system id 1 with robot_0")
 
 
+@pytest.mark.long
 def test_drones_hold_without_the_station_and_one_that_its_pilot_takes_gives_up_its_landmarks(tmp_path):
     with field(tmp_path, sensors="real") as mission:
         pilots = start_stand_ins(mission)

@@ -87,6 +87,7 @@ def test_without_multicast_a_robot_finds_every_process_of_its_static_peer(tmp_pa
     assert len({(row["x"], row["y"]) for row in rows(out / "poses.csv")}) > 1  # which takes every one of them
 
 
+@pytest.mark.long
 def test_a_mission_survives_packet_loss_and_a_partition(tmp_path, monkeypatch):
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")  # which is the bridge, and nothing else
     log, out = tmp_path / "log.txt", tmp_path / "run"

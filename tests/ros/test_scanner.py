@@ -109,6 +109,7 @@ def add_receiver(mission, name, read):
     mission.node.create_subscription(odometry.type, odometry.name, measure, odometry.qos(subscriber=True))
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("no_collections")
 def test_a_whole_mission_runs_on_raw_strengths_and_bearings(tmp_path):
     """On stand-in autopilots, with a power that nobody has stated and a compass that is off."""
