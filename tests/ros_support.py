@@ -1,6 +1,7 @@
 """Runs real nodes as separate processes, in a ROS domain of their own on this machine."""
 
 import csv
+import json
 import os
 import subprocess
 import time
@@ -21,6 +22,7 @@ import aia_core  # noqa: E402
 from aia_bringup.options import Options  # noqa: E402
 from aia_bringup.prepare import executable_path, prepare  # noqa: E402
 from aia_bringup.supervisor import Supervisor, private_domain  # noqa: E402
+from aia_core.flight.margins import tracking_margin  # noqa: E402
 from aia_ros import topics  # noqa: E402
 from forks import Fork, is_python  # noqa: E402
 
@@ -130,6 +132,15 @@ def assert_equals_aia_run(folder):
     for name in ("poses.csv", "ranges.csv", "landmarks.csv", "scenario.yaml"):
         assert (folder / name).read_text().splitlines() == (alone / name).read_text().splitlines(), name
     assert aia_core.read_result(folder).steps == result.steps
+
+
+def assert_flown_well(folder, rms=0.2):
+    flight, result = json.loads((folder / "flight.json").read_text()), aia_core.read_result(folder)
+    assert result.complete
+    assert 0 < flight["tracking_rms"] <= rms
+    assert flight["tracking_max"] < tracking_margin(aia_core.load(folder)) == 0.435
+    assert flight["least_separation"] >= 1
+    assert all(abs(item.mean - item.truth).max() < 2 for item in result.landmarks)
 
 
 def processes_marked(mark):

@@ -76,9 +76,8 @@ def test_a_crowd_gets_back_to_its_own_starts():
     assert flown(field(500, robots__starts=starts, robots__endurance=400))[0].is_complete
 
 
-@pytest.mark.slow
-def test_the_way_home_allows_for_a_vehicle_that_is_slower_than_stated():
-    world = field(robots__starts=[[10, 10]], robots__endurance=300)
+def slower_than_stated(world, share):
+    """The last belief, and the places of one robot that makes good only this share of each move."""
     problem, truth = Problem(world), Truth(world)
     estimator, dispatcher, planner = Estimator(problem), Dispatcher(problem), Planner(problem, 0)
     poses = [problem.starts[0]]
@@ -87,8 +86,28 @@ def test_the_way_home_allows_for_a_vehicle_that_is_slower_than_stated():
         if (belief := estimator.belief()).finished:
             break
         planner.brief(belief, dispatcher.orders(belief)[0])
-        poses.append(poses[-1] + 0.65 * (planner.plan(step, poses[-1]).waypoints[0] - poses[-1]))
-    assert belief.finished and count_swaps(np.array(poses)[:, None, :2], world.robots) >= 1
+        poses.append(poses[-1] + share * (planner.plan(step, poses[-1]).waypoints[0] - poses[-1]))
+    return belief, np.array(poses)[:, None, :2]
+
+
+@pytest.mark.slow
+def test_the_way_home_allows_for_a_vehicle_that_is_slower_than_stated():
+    world = field(robots__starts=[[10, 10]], robots__endurance=300)
+    belief, places = slower_than_stated(world, 0.65)
+    assert belief.finished and count_swaps(places, world.robots) >= 1
+
+
+@pytest.mark.parametrize("distance", [240, 300])
+def test_a_slow_robot_is_not_recalled_again_and_again_for_a_stop_that_no_battery_affords(distance):
+    """At its stated speed both are within a battery. At its real one, it can only get within hearing of the first."""
+    items = [{"mean": [10, 150], "sigma": 5}, {"mean": [10 + distance, 10], "sigma": 5}]
+    keys = listed(0) | {"landmarks__items": items, "robots__starts": [[10, 10]], "robots__endurance": 160}
+    world = field(400, **keys)
+    belief, places = slower_than_stated(world, 0.5)
+    assert belief.finished and belief.status[0] == Status.LOCALISED
+    away = np.linalg.norm(places[:, 0] - places[0, 0], axis=1) > 5
+    trips = [len(list(run)) for is_away, run in groupby(away) if is_away]
+    assert count_swaps(places, world.robots) <= 3 and min(trips) > 20
 
 
 def test_a_battery_too_small_for_the_area_is_refused_with_one_that_does():

@@ -6,6 +6,7 @@ import pytest
 
 from aia_core.errors import InputError
 from aia_core.flight.guidance import Guidance
+from aia_core.flight.headings import Headings
 from aia_core.flight.trajectory import Trajectory, at_rest
 from aia_core.problem import Problem
 from support import scenario
@@ -86,6 +87,13 @@ def test_it_tracks_legs_with_sharp_turns_and_holds_its_yaw():
     assert np.hypot(*(fleet.poses[0, :2] - 10)) > 2
     fleet.advance(fleet.time + 8)
     assert fleet.poses[0, 3:] == pytest.approx([math.cos(1), 0, 0, math.sin(1)], abs=0.01)
+
+
+def test_a_drone_that_turns_steadily_keeps_up_with_its_planned_heading():
+    fleet = aloft()
+    fleet.face(0, Headings(np.array([7.0, 27]), np.array([0.0, 10])))
+    fleet.advance(12)
+    assert 2 * math.atan2(fleet.poses[0, 6], fleet.poses[0, 3]) == pytest.approx(2.5, abs=0.06)
 
 
 def test_wind_pushes_a_drone_until_the_position_gain_balances_the_drag():

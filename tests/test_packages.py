@@ -8,7 +8,7 @@ import pytest
 SOURCE = Path(__file__).parent.parent / "src"
 SYSTEM = "click dateutil defusedxml gpxpy llvmlite matplotlib numba numpy pydantic pyproj rich scipy shapely yaml"
 ROSDEP_KEYS = (
-    {"PIL": "python3-pil"}
+    {"PIL": "python3-pil", "google": "python3-protobuf"}
     | {name: f"python3-{name}-pip" for name in ("mujoco", "pymavlink", "rosbags")}
     | {name: f"python3-{name}" for name in SYSTEM.split()}
 )

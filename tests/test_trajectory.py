@@ -3,9 +3,12 @@ import pytest
 import shapely
 from scipy.interpolate import BPoly
 
-from aia_core.flight.control import body_twist
+from aia_core.flight.control import VelocityLoop, velocity_command, yaw_rate_command
 from aia_core.flight.guidance import Guidance
+from aia_core.flight.headings import Headings
+from aia_core.flight.territory import Territory
 from aia_core.flight.trajectory import Trajectory, at_rest
+from aia_core.messages import NO_FENCES
 from support import scenario
 
 SMALL = scenario("drones_small")
@@ -95,8 +98,10 @@ def test_replans_are_smooth_and_within_the_limits(seed, late):
         assert after.at(past) == pytest.approx(before.at(past), abs=1e-6)
         assert after.at(after.times + 1e-8) == pytest.approx(after.at(after.times), abs=1e-4)
         assert after.at(times[0] + 1e-8) == pytest.approx(before.at(times[0] - 1e-8), abs=1e-4)
-        assert np.linalg.norm(states[:, 1], axis=1).max() <= guidance.max_speed
-        assert np.linalg.norm(states[:, 2], axis=1).max() <= guidance.max_acceleration
+        assert np.linalg.norm(states[:, 1], axis=1).max() <= guidance.vehicle.max_speed
+        assert np.linalg.norm(states[:, 2], axis=1).max() <= guidance.vehicle.max_acceleration
+        jerks = np.linalg.norm(np.diff(states[:, 2], axis=0), axis=1) / (times[1] - times[0])
+        assert jerks.max() <= guidance.vehicle.max_jerk
         assert shapely.distance(shapely.points(states[:, 0, :2]), leg).max() <= guidance.allowance + 1e-3
         assert states[:, 0, 2] == pytest.approx(ALTITUDE)
         assert not after.states[-1, 1:].any()
@@ -128,6 +133,28 @@ def test_a_straight_path_is_flown_through_and_ends_in_a_hover():
     assert np.hypot(*(hover[0, :2] - points[0])) <= guidance.allowance
 
 
+def cruise(fences, steps, lateness=0.0):
+    """The guidance of a search's drone that is sent east along y = 100, as far as its fences allow."""
+    guidance = Guidance(scenario("search", flight__inertia=True), 0, np.array([50.0, 100, 20]))
+    for step in range(steps):
+        here = guidance.trajectory.at(2 * step)[0, :2]
+        ahead = np.array([[min(here[0] + 10, fences[:, 2].min(initial=np.inf)), 100]])
+        guidance.fly(2 * step + lateness, 2 * step + 2, ahead, Territory(here, fences))
+        yield guidance.trajectory.at(np.linspace(2 * step, 2 * step + 2, 50)), guidance
+
+
+@pytest.mark.parametrize("lateness", [0, 0.15])
+def test_in_its_territory_a_drone_holds_its_cruising_speed_from_step_to_step(lateness):
+    for states, guidance in list(cruise(NO_FENCES, 6, lateness))[2:]:
+        assert states[:, 1] == pytest.approx(np.tile([5, 0, 0], (50, 1)), abs=0.01)
+        assert not guidance.trajectory.states[-1, 1:].any()
+
+
+def test_it_can_always_stop_at_its_fence():
+    ends = [guidance.trajectory.states[-1, 0, 0] for _, guidance in cruise(np.array([[1.0, 0, 91]]), 6)]
+    assert max(ends) < 91.4 and ends[-1] == pytest.approx(91, abs=0.01)
+
+
 def test_it_takes_off_and_lands_vertically_after_stopping():
     guidance = Guidance(SMALL, 0, np.array([5, 6, 0.06]))
     guidance.take_off(0)
@@ -140,14 +167,18 @@ def test_it_takes_off_and_lands_vertically_after_stopping():
     assert states[-1, 0, 2] == pytest.approx(0.06)
 
 
-def test_facing_north_east_is_to_the_right():
-    north = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
-    linear, yaw_rate = body_twist(np.array([1.0, 2, 3]), north)
-    assert linear == pytest.approx([2, -1, 3])
-    assert yaw_rate < 0
+def test_velocity_commands_cancel_a_vehicles_lag_and_drag():
+    trajectory = Trajectory.starting(0, at_rest([0, 0, 3])).then(12, at_rest([30, -10, 5]))
+    position, velocity, errors = np.array([0.0, 0, 3]), np.zeros(3), []
+    for time in np.arange(0, 12, 0.01):
+        errors.append(np.linalg.norm(trajectory.at(time)[0] - position))
+        command = velocity_command(VelocityLoop(0.3, 0.0, 0.2), trajectory, time, position)
+        velocity = velocity + 0.01 * ((command - velocity) / 0.3 - 0.2 * velocity * (1, 1, 0))
+        position = position + 0.01 * velocity
+    assert max(errors) < 0.02
 
 
-def test_a_nose_down_drone_in_level_flight_climbs_in_its_own_frame():
-    cos, sin = np.sqrt(3) / 2, 0.5
-    north_and_nose_down = np.column_stack([[0, cos, -sin], [-1, 0, 0], [0, sin, cos]])
-    assert body_twist(np.array([0.0, 2, 0]), north_and_nose_down)[0] == pytest.approx([np.sqrt(3), 0, 1])
+def test_a_planned_turn_is_fed_forward_and_a_wrong_heading_is_corrected_the_short_way():
+    headings = Headings.holding(3.0).towards(-2.5, 0, 2, rate=1)
+    assert yaw_rate_command(headings, 1, headings.at(1)) == pytest.approx((2 * np.pi - 5.5) / 2)
+    assert yaw_rate_command(headings, 5, -2.3) == pytest.approx(-0.2)

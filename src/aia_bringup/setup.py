@@ -18,6 +18,7 @@ setup(
         "console_scripts": [
             "mission = aia_bringup:mission",
             "markers = aia_bringup:markers",
+            "gazebo_markers = aia_bringup:gazebo_markers",
             "demo = aia_bringup.demo:main",
         ]
     },

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from autopilots import NAMES, TAGS, add_radio, write_field
-from launches import needs, terminals
 from ros_support import Graph, observer, rows
+from terminals import needs, terminals
 
 # isort: split
 import aia_core
 from aia_ros import mavros, topics
+
+pytest.importorskip("launch_ros", reason="ros2 launch (launch_ros) is not installed")
 
 pytestmark = [needs("ros2"), pytest.mark.usefixtures("no_collections")]
 

@@ -5,11 +5,13 @@ import signal
 
 import pytest
 
-from launches import needs, terminals
 from ros_support import SMALL, assert_equals_aia_run
+from terminals import needs, terminals
 
 # isort: split
 import aia_core
+
+pytest.importorskip("launch_ros", reason="ros2 launch (launch_ros) is not installed")
 
 pytestmark = needs("ros2")
 SLOW = {"set": "robots.count=2", "real_time_factor": 20}

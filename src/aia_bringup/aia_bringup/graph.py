@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from aia_bringup.options import Options
+from aia_core.threads import cores
 from aia_sim import firefly
 
 Parameters = Mapping[str, object]
@@ -15,7 +16,7 @@ _MOST_PROCESSES = 24  # for the robots. With 7 others and the ros2 daemon, that 
 
 @dataclass(frozen=True)
 class Process:
-    package: str  # empty for a program on the PATH
+    package: str  # empty for a program that is no part of ROS
     executable: str
     parameters: Parameters = field(default_factory=dict)
     robots: tuple[str, ...] = ()  # it holds one node in each of these namespaces
@@ -25,6 +26,8 @@ class Process:
     optional: bool = False  # the mission can go on without it
     shows_result: bool = False  # it outlasts the mission while RViz is open
     name: str = ""  # in logs, if not the executable's
+    grace: float = 20.0  # seconds from SIGTERM to SIGKILL, in which to write the run folder and leave
+    environment: Mapping[str, str] = field(default_factory=dict)  # beyond the mission's
 
     @property
     def label(self) -> str:
@@ -41,8 +44,6 @@ class Files:
     briefing: Path  # without it: for everything else
     out: Path
     rviz: Path
-    world: Path
-    bridge: Path
 
 
 def _timing(options: Options) -> dict[str, object]:
@@ -76,33 +77,30 @@ def _station(options: Options, files: Files) -> list[Process]:
 def _simulation(options: Options, files: Files, seed: int) -> list[Process]:
     truth = {"scenario": str(files.scenario), "use_sim_time": options.lockstep}
     sensors = [] if options.real_sensors else [Process("aia_sim", "sensors", truth | {"flying": options.flying})]
-    if options.vehicle == "mavros":
+    if options.vehicle in ("mavros", "gazebo"):  # see with_gazebo.py
         return sensors
-    if options.vehicle != "gazebo":
-        settings = {"scenario": str(files.briefing), "real_time_factor": options.pace(0)}
-        settings |= {"seed": seed} if options.vehicle == "mujoco" else {}
-        return [*sensors, Process("aia_sim", f"{options.vehicle}_vehicles", settings | _timing(options))]
-    # The server and the window are started apart and with no shell, or they would outlive Ctrl-C.
-    server = Process("", "gz", arguments=("sim", "-s", "-r", "-v", "1", str(files.world)), name="gazebo")
-    window = (
-        [] if options.headless else [Process("", "gz", arguments=("sim", "-g"), optional=True, name="gazebo-window")]
-    )
-    return [*sensors, server, *window, Process("ros_gz_bridge", "parameter_bridge", {"config_file": str(files.bridge)})]
+    settings = {"scenario": str(files.briefing), "real_time_factor": options.pace(0)}
+    settings |= {"seed": seed} if options.vehicle == "mujoco" else {}
+    return [*sensors, Process("aia_sim", f"{options.vehicle}_vehicles", settings | _timing(options))]
 
 
 def _robots(options: Options, files: Files, names: tuple[str, ...]) -> list[Process]:
-    # These nodes take their time from message stamps. Gazebo's clock, at 250 Hz, would only swamp them.
-    known = {"scenario": str(files.briefing), "use_sim_time": options.lockstep}
+    # These nodes take their time from message stamps. Gazebo's clock, which ticks often, would only swamp them.
+    known = {"scenario": str(files.briefing), "use_sim_time": options.lockstep and options.vehicle != "gazebo"}
     kinds = [("aia_planner", "planner", known | {"command_vehicle": not options.flying})]
     if options.flying:
         kinds.append(("aia_flight", "trajectory", known | {"lockstep": options.lockstep}))
     if options.vehicle == "gazebo":
-        kinds.append(("aia_flight", "gazebo_link", known | {"velocity_lag": firefly.MASS / firefly.VELOCITY_GAIN}))
+        response = {"velocity_lag": firefly.MASS / firefly.VELOCITY_GAIN, "drag": firefly.DRAG / firefly.MASS}
+        kinds.append(("aia_flight", "gazebo_link", known | response | {"lockstep": options.lockstep}))
     if options.vehicle == "mavros":
         kinds.append(("aia_flight", "mavros_link", known))
     if options.real_sensors:
         kinds.append(("aia_flight", "scanner", known))
-    size = options.robots_per_process or math.ceil(len(names) / (_MOST_PROCESSES // len(kinds)))
+    most = _MOST_PROCESSES // len(kinds)
+    if options.lockstep and options.vehicle == "gazebo":  # all wake at each odometry message, and only take turns
+        most = min(most, cores())
+    size = options.robots_per_process or math.ceil(len(names) / most)
     groups = [names[start : start + size] for start in range(0, len(names), size)]
     return [Process(*kind, robots=group, respawn=True) for kind in kinds for group in groups]
 

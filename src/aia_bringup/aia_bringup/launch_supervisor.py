@@ -17,7 +17,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from aia_bringup.graph import Process
 from aia_bringup.launch_exit import end_launch
-from aia_bringup.outcome import GRACE, Outcome
+from aia_bringup.outcome import Outcome
 from aia_bringup.prepare import Mission, executable_path
 from aia_ros.entry import on_stop_signals, stop_signals
 from launch import LaunchContext
@@ -62,10 +62,10 @@ class LaunchSupervisor:
 
     def _action(self, process: Process) -> Any:
         common = {
-            "additional_env": self._mission.environment,
+            "additional_env": {**self._mission.environment, **process.environment},
             "output": "screen",
             "prefix": _prefix(process),
-            "sigterm_timeout": str(GRACE),
+            "sigterm_timeout": str(process.grace),
             "on_exit": lambda event, _: OpaqueFunction(function=partial(self._on_exit, process, event)),
         }
         if process.package:
@@ -111,7 +111,7 @@ class LaunchSupervisor:
             if not self._outcome.wants(process):
                 del self._running[action]
                 self._signal(action, signal.SIGTERM)
-                self._context.asyncio_loop.call_later(GRACE, self._signal, action, signal.SIGKILL)
+                self._context.asyncio_loop.call_later(process.grace, self._signal, action, signal.SIGKILL)
 
     def _signal(self, action: Any, number: signal.Signals) -> None:
         self._context.emit_event_sync(SignalProcess(signal_number=number, process_matcher=matches_action(action)))

@@ -15,7 +15,6 @@ from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
 from aia_bringup.readiness import Readiness
-from aia_core.flight.guidance import climb_time
 from aia_core.flight.starts import tight_start
 from aia_core.loading.store import load_scenario
 from aia_core.messages import Status
@@ -67,7 +66,7 @@ class MissionNode(AiaNode):
         if self._lockstep:  # the tick itself, not the next poll, calls the step
             self._jump = self.get_clock().create_jump_callback(
                 JumpThreshold(min_forward=Duration(nanoseconds=1), min_backward=None, on_clock_change=False),
-                post_callback=lambda _: self._proceed(),
+                post_callback=lambda _: self._on_tick(),
             )
         self._publish()
 
@@ -181,6 +180,11 @@ class MissionNode(AiaNode):
         is_late = state in _AWAITED_PHASE and self.now() > self._progress.clock_limit + self._allowance() * SECOND / 2
         return self.topics_of(topics.FLIGHT_LOG, self._stragglers()) if is_late else []
 
+    def _on_tick(self) -> None:
+        if self._progress.state in _AWAITED_PHASE:  # however slow the simulator, a climb that goes on is not overdue
+            self._called_at = time.monotonic()
+        self._proceed()
+
     def _proceed(self) -> None:
         state = self._progress.state
         if state == MissionStatus.FINISHED or (state == MissionStatus.WAITING and self._progress.stopped):
@@ -209,7 +213,7 @@ class MissionNode(AiaNode):
     def _change_height(self, state: int, stamp: int, commanded: list[int]) -> None:
         """A held clock is let run for the whole climb or descent."""
         self._called_at = time.monotonic()
-        until = stamp + round((climb_time(self.problem.altitude) + 2.5) * SECOND)
+        until = stamp + round((self.problem.vehicle.climb_time(self.problem.altitude) + 2.5) * SECOND)
         self._enter(state=state, stamp=stamp, clock_limit=until, commanded=commanded)
 
     def _land(self) -> None:

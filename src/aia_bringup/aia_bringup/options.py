@@ -22,10 +22,12 @@ class Options(BaseModel):
     sensors: Literal["sim", "real"] | None = Field(None, description="Default: real with mavros, otherwise sim.")
     part: Literal["all", "station", "robot"] = Field("all", description="Which of the mission's nodes run here.")
     robot: str = Field("", description="This computer's robot, such as robot_2.")
-    headless: bool = Field(False, description="Open no Gazebo window.")
+    headless: bool = Field(False, description="Open no Gazebo window. With no display there is none anyway.")
     clock: Literal["sim", "wall"] = Field("sim", description="sim: simulated time. wall: real time, and nobody waits.")
     real_time_factor: float | None = Field(
-        None, ge=0, description="The fastest that simulated time may run. Default: no limit, or 5 with RViz."
+        None,
+        ge=0,
+        description="The fastest that simulated time may run. Default: 1 in Gazebo's window, 5 with RViz, else any.",
     )
     robots_per_process: int = Field(
         0, ge=0, description="Robots whose nodes share a process. Default: the least that gives at most 24 processes."
@@ -46,8 +48,11 @@ class Options(BaseModel):
 
     @property
     def simulated_time(self) -> bool:
-        on_one_computer = self.part == "all" and self.vehicle != "mavros"
-        return self.vehicle == "gazebo" or (self.clock == "sim" and on_one_computer and not self.real_sensors)
+        return self.vehicle == "gazebo" or self.lockstep
+
+    @property
+    def has_gazebo_window(self) -> bool:
+        return self.vehicle == "gazebo" and not self.headless and bool(os.environ.get("DISPLAY"))
 
     @property
     def real_sensors(self) -> bool:
@@ -60,13 +65,13 @@ class Options(BaseModel):
 
     @property
     def lockstep(self) -> bool:
-        """Whether the clock waits for the planners. Gazebo's cannot."""
-        return self.simulated_time and self.vehicle != "gazebo"
+        """Whether the clock waits for the planners."""
+        return self.clock == "sim" and self.is_local and self.vehicle != "mavros"
 
     def pace(self, robots: int) -> float:
         """The real-time factor, 0 for no limit."""
         if self.real_time_factor or (self.real_time_factor == 0 and self.lockstep):
             return self.real_time_factor
-        if self.vehicle == "gazebo":  # slow enough that the links keep up
+        if self.vehicle == "gazebo" and not self.lockstep:  # slow enough that the links keep up
             return min(1.0, 4 * (os.cpu_count() or 2) / max(robots, 1))
-        return 5.0 * self.rviz
+        return 1.0 if self.has_gazebo_window else 5.0 * self.rviz

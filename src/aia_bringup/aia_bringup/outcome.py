@@ -12,7 +12,6 @@ from aia_core.errors import InputError
 from aia_core.output.logbook import Logbook
 from aia_ros.entry import BAD_INPUT, FAILED, INTERRUPTED, LANDMARKS_LEFT
 
-GRACE = 20.0  # seconds from SIGTERM to SIGKILL, in which to write the run folder and leave
 MOST_RESTARTS = 10  # of each process
 _ORDINARY = 0, LANDMARKS_LEFT
 

@@ -14,6 +14,7 @@ from ament_index_python import PackageNotFoundError, get_package_prefix
 from aia_bringup.graph import Files, Process, mission_graph
 from aia_bringup.options import Options
 from aia_bringup.view import write_rviz_config
+from aia_bringup.with_gazebo import check_gazebo, gazebo_processes
 from aia_core.compiled import announce_compilation
 from aia_core.errors import InputError
 from aia_core.files.yamlfile import read_yaml
@@ -26,7 +27,6 @@ from aia_core.problem import Problem, without_truth
 from aia_core.rehearsal import rehearse
 from aia_core.scenario.parse import parse_overrides
 from aia_core.simulation.truth import with_truth
-from aia_sim import gazebo
 
 
 @dataclass(frozen=True)
@@ -48,23 +48,17 @@ def executable_path(process: Process) -> str:
         ) from None
 
 
-def _check_simulator(options: Options) -> None:
-    if options.part == "robot":
-        return
-    if options.vehicle == "gazebo" and not shutil.which("gz"):
-        raise InputError("Gazebo Harmonic (gz) is not installed: install ros-jazzy-ros-gz, or use vehicle:=mujoco")
-    if options.vehicle == "mujoco" and not find_spec("mujoco"):
-        raise InputError("MuJoCo is not installed: pip install mujoco")
-
-
 def prepare(options: Options) -> Mission:
-    overrides = parse_overrides([item for item in re.split(r"\s+(?=[\w.]+=)", options.set.strip()) if item])
+    overrides: dict[str, object] = {"flight.inertia": True} if options.flying else {}
+    overrides |= parse_overrides([item for item in re.split(r"\s+(?=[\w.]+=)", options.set.strip()) if item])
     overrides |= {} if options.seed is None else {"seed": options.seed}
     parameter_files = [str(Path(options.params_file).absolute())] if options.params_file else []
     for path in parameter_files:
         read_yaml(Path(path))
     source = options.scenario or ("drones_small" if options.flying else "benchmark")
-    _check_simulator(options)
+    has_gazebo = options.vehicle == "gazebo" and options.part != "robot"
+    if options.vehicle == "mujoco" and options.part != "robot" and not find_spec("mujoco"):
+        raise InputError("MuJoCo is not installed: pip install mujoco")
     scratch = Path(tempfile.mkdtemp(prefix="aia-"))
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     with announce_compilation():
@@ -81,21 +75,17 @@ def prepare(options: Options) -> Mission:
             raise InputError(
                 f"launch argument robot: must be one of robot_0 to {problem.names[-1]}, not '{options.robot}'"
             )
+        if has_gazebo:
+            options = check_gazebo(options)
         out = scratch
         if options.part != "robot":
             out = claim_folder(Path(options.out) if options.out else None, Path(source).stem).absolute()
         briefing = save_scenario(without_truth(scenario), scratch / "briefing")
-        files = Files(
-            save_scenario(scenario, scratch),
-            briefing,
-            out,
-            *(scratch / name for name in ("mission.rviz", "world.sdf", "bridge.yaml")),
-        )
+        files = Files(save_scenario(scenario, scratch), briefing, out, scratch / "mission.rviz")
         write_rviz_config(problem, files.rviz)
-        if options.vehicle == "gazebo":
-            gazebo.write_world(scenario, options.pace(len(problem.names)), files.world)
-            gazebo.write_bridge(problem.names, files.bridge)
         processes = mission_graph(options, files, problem.names, scenario.seed)
+        if has_gazebo:
+            processes += gazebo_processes(options, problem, briefing, scratch)
         for process in processes:
             executable_path(process)
         rehearse(scenario)

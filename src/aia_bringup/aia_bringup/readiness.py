@@ -17,8 +17,14 @@ class Readiness:
         self._team = range(len(node.problem.names))
         self.vehicles: dict[int, VehicleStatus] = {}  # only links to autopilots report
         self._heard_at: dict[int, float] = {}
+        self._hears_clock = False  # a held clock stands at zero, so the time cannot tell
+        if lockstep and flying:
+            node.listen(topics.CLOCK, self._on_clock)
         if flying:
             node.listen_to_all(topics.VEHICLE_STATUS, self._on_vehicle_status)
+
+    def _on_clock(self, _: object) -> None:
+        self._hears_clock = True
 
     def _on_vehicle_status(self, robot: int, status: VehicleStatus) -> None:
         self.vehicles[robot], self._heard_at[robot] = status, time.monotonic()
@@ -44,6 +50,7 @@ class Readiness:
         if self._flying:
             unheard = node.topics_of(topics.VEHICLE_STATUS, set(team) - self.vehicles.keys())
             silent += [name for name in unheard if node.count_publishers(name)]
+            silent += [topics.CLOCK.name] * (self._lockstep and not self._hears_clock)
         if not (silent or self._lockstep):
             deaf = [name for name in node.topics_of(topics.COMMAND, team) if not node.count_subscribers(name)]
             silent = deaf or ["/clock"] * (node.now() == 0)

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import IO, Any
 
 from aia_bringup.graph import Process
-from aia_bringup.outcome import GRACE, Outcome
+from aia_bringup.outcome import Outcome
 from aia_bringup.prepare import Mission, executable_path
 from aia_core.errors import InputError
 
@@ -55,7 +55,7 @@ class Supervisor:
                 command += ["--params-file", path]
         child = subprocess.Popen(
             command,
-            env=self._environment,
+            env={**self._environment, **process.environment},
             stdin=subprocess.DEVNULL,
             stdout=self._output,
             stderr=self._output,
@@ -96,7 +96,7 @@ class Supervisor:
                 continue
             with suppress(ProcessLookupError):
                 if label not in self._deadlines:
-                    self._deadlines[label] = time.monotonic() + GRACE
+                    self._deadlines[label] = time.monotonic() + process.grace
                     # Not SIGINT, which makes a Python or a Ruby that is still starting print a traceback.
                     os.killpg(child.pid, signal.SIGTERM)
                 elif time.monotonic() > self._deadlines[label]:

@@ -7,9 +7,10 @@ from typing import TypeVar
 import numpy as np
 
 from aia_core.compiled import Bools, Floats
+from aia_core.flight.vehicle import VehicleLimits
 from aia_core.scenario.schema import Scenario
 
-PACE = 0.93  # share of its top speed that a robot is counted on to make good
+PACE = 0.93  # share of its cruising speed that a robot is counted on to make good
 _AT_HOME = 0.3  # strides; the shortest move is a quarter of one
 Distance = TypeVar("Distance", float, Floats)
 
@@ -18,8 +19,9 @@ Distance = TypeVar("Distance", float, Floats)
 class Endurance:
     steps: int  # from leaving the start to being back
     swap: int
-    reserve: int  # kept for turning round, for orders that last, and for the crowd at the starts
+    reserve: int  # kept for turning round, for orders that last, for the crowd at the starts, and for climbs
     stride: float
+    pace: float  # strides a step that a robot is counted on to make good, until it is seen to be slower
     home_radius: float  # metres from its start within which a robot is there
 
     @classmethod
@@ -29,11 +31,15 @@ class Endurance:
             return None
         others = len(robots.starts or [None]) - 1
         crowd = math.sqrt(others) * (2 + period + 8 * robots.radius / robots.stride) if robots.radius else 0
+        vehicle = VehicleLimits.of(scenario)
+        # Unless the climb rate is stated, the user has left take-off and landing out of the endurance.
+        climbs = 2 * vehicle.climb_time(robots.altitude) if robots.climb_rate else 0.0
         return cls(
             int(robots.endurance / robots.step_time + 1e-9),
             math.ceil(robots.swap_time / robots.step_time - 1e-9),
-            math.ceil(2 + 2 * period + crowd),
+            math.ceil(2 + 2 * period + crowd + (vehicle.turn_round_time() + climbs) / robots.step_time),
             robots.stride,
+            PACE * (vehicle.cruise_speed / robots.speed),
             max(_AT_HOME * robots.stride, scenario.flight.tracking_margin or 0),
         )
 
@@ -42,11 +48,14 @@ class Endurance:
         offsets = positions[..., :2] - starts[..., :2]
         return np.asarray(np.hypot(offsets[..., 0], offsets[..., 1]) <= self.home_radius)
 
-    def steps_for(self, metres: Distance, pace: float = PACE) -> Distance:
+    def steps_for(self, metres: Distance, pace: float | None = None) -> Distance:
         """The charge to have before setting out on this way home."""
-        return metres / (pace * self.stride) + self.reserve
+        return metres / ((pace or self.pace) * self.stride) + self.reserve
+
+    def farthest_at(self, pace: float) -> float:
+        """How many metres out a robot can go, and spend a step or two there."""
+        return (self.steps - self.reserve - 2) / 2 * pace * self.stride
 
     @property
     def farthest(self) -> float:
-        """How far out a robot can go, and spend a step or two there."""
-        return (self.steps - self.reserve - 2) / 2 * PACE * self.stride
+        return self.farthest_at(self.pace)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aia_core.compiled import Bools, Floats, Ints
+from aia_core.flight.territory import Territory
 
 NO_POINTS = np.zeros((0, 2))
 NO_FENCES = np.zeros((0, 3))
@@ -176,3 +177,4 @@ class Plan:
     role: Role
     target: int  # -1 if none
     waypoints: Floats  # x, y, heading after each coming step; never empty
+    territory: Territory | None = None  # for a vehicle with inertia

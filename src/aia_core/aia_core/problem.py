@@ -10,6 +10,7 @@ from aia_core.compiled import Bools, Floats
 from aia_core.ellipses import determinants
 from aia_core.endurance import Endurance
 from aia_core.flight.margins import planning_radius
+from aia_core.flight.vehicle import VehicleLimits
 from aia_core.messages import Belief, Findings, Status, snap_poses
 from aia_core.priors import Priors
 from aia_core.scenario.schema import FaultsSection, LandmarkItem, Scenario
@@ -23,7 +24,6 @@ from aia_core.world.space import Space
 
 WIDE_SIGMAS = 4.0  # out to which a wide prior is searched
 _LONGEST_SERVICE = 1000.0  # steps; as good as never
-_YAW_RATE = 0.5  # rad/s, unless stated
 _WIDEST_TURN = 2.0  # rad a step: well short of half a turn, so that the way round is plain
 _AREA_MARGIN, _REAL_AREA_MARGIN = 0.03, 0.08  # of its size: how far outside the area a landmark may well lie
 _WIDE = 1.5  # sigma over reach, past which lanes find a landmark sooner than making for its likeliest places
@@ -56,6 +56,7 @@ class Problem:
         self._rise = float(np.median(np.abs(self.altitude - heights)))
         self.reach = self.along_ground(self.range)  # as stated
         self.stride, self.radius = robots.stride, planning_radius(scenario)
+        self.vehicle = VehicleLimits.of(scenario)
         self.period = scenario.comms.period
         self.starts = snap_poses(np.array([[*start, 0.0][:3] for start in robots.starts or ()], float).reshape(-1, 3))
         self.names = tuple(f"robot_{index}" for index in range(len(self.starts)))
@@ -88,7 +89,7 @@ class Problem:
         robots = self.settings.robots
         if robots.model != "holonomic" or not self.traits[self.sensor_of[robot]].is_directional:
             return 0.0
-        return min((_YAW_RATE if robots.yaw_rate is None else robots.yaw_rate) * robots.step_time, _WIDEST_TURN)
+        return min(self.vehicle.yaw_rate * robots.step_time, _WIDEST_TURN)
 
     def moving_frame(self, robot: int, pose: Floats) -> Floats:
         """The pose that its controls are relative to. If it aims an antenna, that frame does not turn with it."""

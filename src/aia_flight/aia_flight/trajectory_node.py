@@ -28,6 +28,7 @@ class TrajectoryNode(AiaNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("trajectory", **options)
         check_flyable(self.problem.settings)
+        self.problem.space.room(self.problem.starts[:1, :2])  # loads the compiled loop on the ground
         self._lockstep = self.setting("lockstep", False, "The clock waits, so a leg starts exactly at its step.")
         self._lead = self.setting("lead", 0.1, "Otherwise, the time that a command may take to reach the vehicle [s].")
         self._guidance: Guidance | None = None
@@ -67,6 +68,7 @@ class TrajectoryNode(AiaNode):
 
     def _on_plan(self, plan: Plan) -> None:
         convert.require(len(convert.table(plan.waypoints, 3, "waypoints")), "it has no waypoint")
+        convert.territory_from(plan)
         self._plan = plan
         self._act()
 
@@ -148,7 +150,7 @@ class TrajectoryNode(AiaNode):
             self._planned_at, self.figures["step"] = called, plan.step
             self._publish_log()
             waypoints, due = convert.table(plan.waypoints, 3, "waypoints"), called + self.step_time
-            guidance.fly(start, due, waypoints)
+            guidance.fly(start, due, waypoints, convert.territory_from(plan), self.problem.is_exchange(plan.step + 1))
             self._headings = self._headings.towards(waypoints[0, 2], start, due, self._yaw_rate)
             self._command(stamp, start)
 

@@ -16,3 +16,7 @@ uint8 role
 string target           # the landmark's id, or empty
 float64[] start         # x [m], y [m], heading [rad] that the plan starts from
 float64[] waypoints     # x [m], y [m], heading [rad] after each coming step
+
+# Where a drone may brake and turn. If they are empty, it keeps to the straight leg, and so cannot cruise.
+float64[] centre        # x, y of the robot at the last exchange [m]
+float64[] fences        # as in Assignment

@@ -109,4 +109,6 @@ class PlannerNode(AiaNode):
         message = msg.Plan(header=convert.header(stamp), step=scan.step, role=int(plan.role))
         message.target = belief.ids[plan.target] if plan.target >= 0 else ""
         message.start, message.waypoints = convert.flat(scan.poses[0]), convert.flat(waypoints)
+        if plan.territory:
+            message.centre, message.fences = map(convert.flat, plan.territory)
         self._plans.publish(message)

@@ -16,6 +16,7 @@ from aia_core import limits
 from aia_core.compiled import Floats
 from aia_core.estimation.roster import is_id
 from aia_core.flight.headings import Headings
+from aia_core.flight.territory import Territory
 from aia_core.flight.trajectory import Trajectory
 from aia_core.messages import UNLISTED, Belief, Findings, Order, Role, Scans, Status, figure_key, snap_poses
 from aia_core.problem import Problem
@@ -271,6 +272,12 @@ def order_from(message: msg.Assignment, landmarks: int, controls: int) -> Order:
         table(message.fences, 3, "fences"),
         table(message.route, 2, "route"),
     )
+
+
+def territory_from(message: msg.Plan) -> Territory | None:
+    if not len(message.centre):
+        return None
+    return Territory(table(message.centre, 2, "centre", 1)[0], table(message.fences, 3, "fences"))
 
 
 def trajectory_point(position: Any, heading: float, seconds: float) -> MultiDOFJointTrajectoryPoint:

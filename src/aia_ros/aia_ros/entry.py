@@ -66,6 +66,7 @@ def _run(target: str) -> int:
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _tune_dds()
+    gc.disable()  # the imports make many objects, and all live on
     import rclpy
     from rclpy.signals import SignalHandlerOptions
     from rclpy.utilities import remove_ros_args
@@ -84,6 +85,7 @@ def _run(target: str) -> int:
         for node in nodes:
             executor.add_node(node)
         gc.freeze()  # numba's many objects would otherwise be scanned in mid-step
+        gc.enable()
         on_stop_signals(lambda *_: stop.set())
         while not stop.is_set() and nodes[0].exit_status is None:
             executor.spin_once(0.5)

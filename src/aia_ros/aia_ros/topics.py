@@ -5,9 +5,10 @@ from typing import Any
 
 from aia_msgs import msg
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -43,6 +44,7 @@ TRUTH = Topic("/sim/truth", msg.Truth, depth=10)
 MARKERS = Topic("/markers", MarkerArray)
 MAP = Topic("/map", OccupancyGrid)
 DIAGNOSTICS = Topic("/diagnostics", DiagnosticArray, depth=10, latched=False)
+CLOCK = Topic("/clock", Clock, latched=False, lossy=True)
 
 SCAN = Topic("scan", msg.RangeScan, depth=1000)  # the backlog that outlasts a partition or a restart
 ASSIGNMENT = Topic("assignment", msg.Assignment)
@@ -50,6 +52,7 @@ PLAN = Topic("plan", msg.Plan)
 COMMAND = Topic("command/trajectory", MultiDOFJointTrajectory)
 ODOMETRY = Topic("odometry", Odometry, depth=20, latched=False, lossy=True)
 TWIST = Topic("cmd_vel", Twist, latched=False)
+STAMPED_TWIST = Topic("cmd_vel_stamped", TwistStamped, latched=False)
 FLIGHT_LOG = Topic("flight_log", msg.FlightLog, depth=100)
 VEHICLE_STATUS = Topic("vehicle_status", msg.VehicleStatus)
 RANGE = Topic("range", msg.Range, depth=100, latched=False, lossy=True)

@@ -37,3 +37,8 @@ ROTORS = tuple(
     Rotor(ARM * math.cos(math.radians(angle)), ARM * math.sin(math.radians(angle)), direction)
     for angle, direction in ((30, 1), (90, -1), (150, 1), (-150, -1), (-90, 1), (-30, -1))
 )
+
+HOVER_SPIN = math.sqrt(MASS * GRAVITY / (len(ROTORS) * THRUST))  # rad/s
+TILT_LAG = RATE_GAIN[0] / ATTITUDE_GAIN[0]  # s; the acceleration should be fed forward from this far ahead
+# N / (m/s) to feed forward. The rotors' drag acts above the centre of mass, so it also tilts the drone back.
+DRAG = len(ROTORS) * ROTOR_DRAG * HOVER_SPIN * (1 + MASS * GRAVITY * ROTOR_HEIGHT / ATTITUDE_GAIN[0])

@@ -7,21 +7,18 @@ import numpy as np
 from aia_core.compiled import Bools, Floats, kernel
 from aia_sim.firefly import (
     ATTITUDE_GAIN,
+    DRAG,
     GRAVITY,
     INERTIA,
     MASS,
     MOMENT,
     POSITION_GAIN,
     RATE_GAIN,
-    ROTOR_DRAG,
     ROTORS,
     THRUST,
     VELOCITY_GAIN,
 )
 
-HOVER_SPIN = math.sqrt(MASS * GRAVITY / (len(ROTORS) * THRUST))  # rad/s
-TILT_LAG = RATE_GAIN[0] / ATTITUDE_GAIN[0]  # s; the acceleration should be fed forward from this far ahead
-_DRAG = len(ROTORS) * ROTOR_DRAG * HOVER_SPIN  # N / (m/s)
 # Bounds on the force asked for, so that a distant target cannot turn a drone over.
 _LEAST_LIFT, _MOST_LIFT, _MOST_SLOPE = 0.2 * MASS * GRAVITY, 1.7 * MASS * GRAVITY, 0.9
 # From three torques and the thrust to each rotor's squared speed.
@@ -59,7 +56,7 @@ def _unit(a: Vector) -> Vector:
 @kernel
 def _force(target: Floats, pose: Floats, twist: Floats, axis: int) -> float:
     feedback = POSITION_GAIN * (target[0, axis] - pose[axis]) + VELOCITY_GAIN * (target[1, axis] - twist[axis])
-    return feedback + MASS * target[2, axis] + (_DRAG * target[1, axis] if axis < 2 else MASS * GRAVITY)
+    return feedback + MASS * target[2, axis] + (DRAG * target[1, axis] if axis < 2 else MASS * GRAVITY)
 
 
 @kernel
@@ -67,7 +64,7 @@ def control(poses: Floats, twists: Floats, targets: Floats, yaws: Floats, armed:
     """Fill `demands` with rotor speeds.
 
     A pose is a position and a quaternion (w first); a twist, a map-frame velocity and body-frame rates;
-    a target, a trajectory's state.
+    a target, a trajectory's state; and a row of `yaws`, the heading to hold and its rate.
     """
     for j in range(len(poses)):
         pose, twist, target = poses[j], twists[j], targets[j]
@@ -78,7 +75,7 @@ def control(poses: Floats, twists: Floats, targets: Floats, yaws: Floats, armed:
 
         forward, left, up = body_axes(pose[3], pose[4], pose[5], pose[6])
         new_up = _unit(force)
-        new_left = _unit(_cross(new_up, (math.cos(yaws[j]), math.sin(yaws[j]), 0.0)))
+        new_left = _unit(_cross(new_up, (math.cos(yaws[j, 0]), math.sin(yaws[j, 0]), 0.0)))
         new_forward = _cross(new_left, new_up)
         errors = (
             (dot(new_up, left) - dot(new_left, up)) / 2,
@@ -87,9 +84,10 @@ def control(poses: Floats, twists: Floats, targets: Floats, yaws: Floats, armed:
         )
         rates = twist[3], twist[4], twist[5]
         gyroscopic = _cross(rates, (INERTIA[0] * rates[0], INERTIA[1] * rates[1], INERTIA[2] * rates[2]))
+        rate_errors = rates[0] - yaws[j, 1] * forward[2], rates[1] - yaws[j, 1] * left[2], rates[2] - yaws[j, 1] * up[2]
         for rotor in range(demands.shape[1]):
             square = _ALLOCATION[rotor, 3] * dot(force, up)
             for axis in range(3):
-                torque = gyroscopic[axis] - ATTITUDE_GAIN[axis] * errors[axis] - RATE_GAIN[axis] * rates[axis]
+                torque = gyroscopic[axis] - ATTITUDE_GAIN[axis] * errors[axis] - RATE_GAIN[axis] * rate_errors[axis]
                 square += _ALLOCATION[rotor, axis] * torque
             demands[j, rotor] = math.sqrt(max(square, 0.0)) if armed[j] else 0.0

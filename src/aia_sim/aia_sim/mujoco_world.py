@@ -13,7 +13,6 @@ from aia_core.problem import Problem
 from aia_sim import firefly, lee, rotors
 from aia_sim.mjcf import import_mujoco, world_model
 
-_YAW_LAG = 0.7  # s by which the heading trails its target in a steady turn
 _PHYSICS_STEP = 0.004  # s, at most
 _BATCH = 250  # physics steps whose targets are looked up at once
 _GUST_TIME = 2.0  # s for which a gust lasts
@@ -38,7 +37,7 @@ class Fleet:
         self.spins = np.zeros((count, len(firefly.ROTORS)))  # rad/s
         self.contacts: list[Contact] = []  # all but those with the ground
         self._wrenches = self._data.qfrc_applied.reshape(count, 6)
-        self._demands, self._yaws = np.zeros_like(self.spins), problem.starts[:, 2].copy()
+        self._demands, self._yaws = np.zeros_like(self.spins), problem.starts[:, 2:] * (1, 0)
         self._trajectories: dict[int, Trajectory] = {}
         self._headings: dict[int, Headings] = {}
         self._armed = np.zeros(count, bool)
@@ -71,7 +70,7 @@ class Fleet:
             times = self.time + step * np.arange(first, min(first + _BATCH, steps))
             for time, targets, winds in zip(times, self._targets(times), self._winds(len(times), step), strict=True):
                 for robot, headings in self._headings.items():
-                    self._yaws[robot] = headings.at(time + _YAW_LAG)
+                    self._yaws[robot] = headings.at(time), headings.rate_at(time)
                 self._drive(targets, winds, step)
                 self._mujoco.mj_step(self._model, self._data)
                 if self._data.ncon:
@@ -85,7 +84,7 @@ class Fleet:
 
     def _targets(self, times: Floats) -> Floats:
         targets = np.zeros((len(times), len(self._names), 3, 3))
-        both = np.array([times, times + lee.TILT_LAG])
+        both = np.array([times, times + firefly.TILT_LAG])
         for robot, trajectory in self._trajectories.items():
             now, soon = trajectory.at(both)
             targets[:, robot] = now

@@ -11,9 +11,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 from aia_ros import convert, topics
 from aia_ros.convert import SECOND, nanoseconds
 from aia_ros.node import AiaNode
-from aia_ros.topics import Topic
 
-CLOCK = Topic("/clock", Clock, latched=False)
 _REPEAT = 0.5  # seconds after which a standing clock and its odometry are sent again, for late or lossy listeners
 
 
@@ -33,7 +31,7 @@ class VehiclesNode(AiaNode):
         self._odometry = self.advertise_to_all(topics.ODOMETRY)
         self.listen_to_all(topics.COMMAND, self._on_command)
         if self.lockstep:
-            self._ticks = self.advertise(CLOCK)
+            self._ticks = self.advertise(topics.CLOCK)
             self.listen(topics.STATUS, self._on_status)
             self.every(0.1, self._repeat)
         else:

@@ -17,14 +17,16 @@ from aia_ros.drawing import at_height, circle, segments
 GIVEN_UP = (Status.NOT_FOUND, Status.UNREACHABLE)
 _MOST_LABELS = 300
 _MOST_SIDES = 8000  # of all ellipses together
+MOST_ELLIPSES = _MOST_SIDES // 8
 
 
-def _outlines(belief: Belief, chosen: Ints) -> Floats:
+def outlines(belief: Belief, chosen: Ints) -> Floats:
+    """Each chosen landmark's 95 % ellipse, as a closed line of x, y, z."""
     ring = circle(int(np.clip(_MOST_SIDES // max(len(chosen), 1), 8, 24)))
     major, minor, angle = ellipses(belief.covariance[chosen]).T[..., None]
     offsets = (major * ring[:, 0] + 1j * minor * ring[:, 1]) * np.exp(1j * angle)
-    outlines = belief.mean[chosen, None] + np.stack([offsets.real, offsets.imag], axis=-1)
-    return at_height(outlines, belief.findings.heights[chosen, :1])
+    points = belief.mean[chosen, None] + np.stack([offsets.real, offsets.imag], axis=-1)
+    return at_height(points, belief.findings.heights[chosen, :1])
 
 
 class Landmarks:
@@ -56,10 +58,10 @@ class Landmarks:
         # Where not all can be drawn, what is wrong comes first and what is done comes last.
         order = np.lexsort((status != Status.OPEN, ~given_up))
         order = order[placed[order]]
-        chosen = order[: _MOST_SIDES // 8]
-        outlines = _outlines(belief, chosen)
+        chosen = order[:MOST_ELLIPSES]
+        rings = outlines(belief, chosen)
         for value, colour in palette.STATUSES.items():
-            ends = segments(outlines[status[chosen] == value])
+            ends = segments(rings[status[chosen] == value])
             markers.append(canvas.edges(f"ellipses, {value.name.lower()}", ends, self._width, colour.faded(0.6)))
         labels = [
             Label(i, self.names[i], means[i], (10 if given_up[i] else 6) * unit, colours[i])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aia_core.compiled import Bools, Floats, Ints
-from aia_core.endurance import PACE, Endurance
+from aia_core.endurance import Endurance
 from aia_core.messages import Belief, Order, Role
 from aia_core.planning.route import along, first_metres
 from aia_core.problem import Problem
@@ -28,9 +28,13 @@ class Batteries:
     def __init__(self, problem: Problem, endurance: Endurance) -> None:
         self._problem, self._endurance = problem, endurance
         self._recalled = np.zeros(len(problem.starts), bool)
-        self._made_good = 1.0  # share of a stride, by robots that were told to go far
+        # The share of a stride that is made good by robots that were told to go far.
+        self._made_good = problem.vehicle.cruise_speed / problem.settings.robots.speed
         self._moves = 4  # that it rests on; the stated speed counts for a few
         self._cruising: dict[int, tuple[int, Floats]] = {}  # since which step, and from where
+        # A vehicle that is still gathering speed says nothing of its pace.
+        self._run_up = float(problem.vehicle.change_time(problem.vehicle.cruise_speed)) * problem.vehicle.has_inertia
+        self._straight_for = np.zeros(len(problem.starts))  # seconds
 
     def _way_home(self, positions: Floats, robots: Ints) -> Floats:
         homes, geodesics = self._problem.starts[:, :2], self._problem.geodesics
@@ -47,7 +51,7 @@ class Batteries:
                 share = np.hypot(*(positions[robot] - before)) / (problem.period * problem.stride)
                 self._moves = min(self._moves + 1, _MEMORY)
                 self._made_good += (share - self._made_good) / self._moves
-        pace = float(np.clip(0.95 * self._made_good, _SLOWEST, PACE))
+        pace = min(max(0.95 * self._made_good, _SLOWEST), endurance.pace)
         charge, swap_left = (belief.batteries / problem.settings.robots.step_time).T
         way = self._way_home(positions, robots)
         at_home = endurance.is_home(positions, problem.starts)
@@ -74,11 +78,14 @@ class Batteries:
     def note(self, belief: Belief, orders: list[Order]) -> None:
         """A real vehicle may be slower than its stated speed, and the way home is judged by what it makes good."""
         length, self._cruising = self._problem.period * self._problem.stride, {}
+        seconds = self._problem.period * self._problem.settings.robots.step_time
         for robot, order in enumerate(orders):
             here, way = belief.poses[robot, :2], order.route
             if order.targets or order.standoff:
                 way = belief.focus[list(order.targets[:1])] if order.targets else np.array([order.standoff])
             path = first_metres(np.vstack([here, way]), length)
             is_straight = np.hypot(*(path[-1] - here)) > max(0.98 * along(path)[-1], (1 + bool(order.targets)) * length)
-            if is_straight and not len(order.path):
+            is_straight &= not len(order.path)
+            if is_straight and self._straight_for[robot] >= self._run_up:
                 self._cruising[robot] = belief.step, here.copy()
+            self._straight_for[robot] = (self._straight_for[robot] + seconds) * is_straight

@@ -75,9 +75,9 @@ class Touring:
         allowed = detours.excess[np.ix_(hubs[count : -len(self._homes)], hubs[:count])] < CUT_OFF / 2
         charge, steps, swap = np.zeros(0), 0.0, 0.0
         if endurance and self._battery:
-            ways = detours.distances(self._homes, stops)
+            ways, farthest = detours.distances(self._homes, stops), endurance.farthest_at(self._battery.pace)
             # The nearest robot may always try, since these distances are rough.
-            allowed &= ways <= np.maximum(endurance.farthest, np.minimum(ways.min(0), 1.2 * endurance.farthest))
+            allowed &= ways <= np.maximum(farthest, np.minimum(ways.min(0), 1.2 * farthest))
             charge = self._battery.charge[self._robots]
             steps, swap = float(endurance.steps - endurance.reserve), float(endurance.swap)
         return Instance(
@@ -105,16 +105,17 @@ class Touring:
         return _solution(stops, tours) if makespan(tours) < repaired.makespan - _MARGIN else repaired
 
     def cannot_afford(self, solution: Solution) -> list[int]:
-        """The robots that need a fresh battery for their first stop."""
+        """The robots that need a fresh battery for their first stop. One that no battery would suit flies on."""
         battery, endurance = self._battery, self._problem.endurance
         if not (battery and endurance):
             return []
-        robots = []
+        robots, full = [], endurance.steps - endurance.reserve
         for k, robot in enumerate(self._robots.tolist()):
             first, charge = solution.stops[solution.flights[k][:1]], battery.charge[robot]
-            if len(first) and charge < endurance.steps - endurance.reserve - 1:
-                way = self._problem.detours.distances(np.array([self._origins[k], self._homes[k]]), first).sum()
-                if way / self._stride > charge + 1:
+            if len(first) and charge < full - 1:
+                ends = np.array([self._origins[k], self._homes[k]])
+                there, back = self._problem.detours.distances(ends, first)[:, 0] / self._stride
+                if there + back > charge + 1 and 2 * back <= full:
                     robots.append(robot)
         return robots
 

@@ -1,28 +1,37 @@
 """Following a trajectory on a vehicle that takes velocities."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from aia_core.compiled import Floats
+from aia_core.flight.headings import Headings
 from aia_core.flight.trajectory import Trajectory
 
 _POSITION_GAIN = 1.5  # 1/s
 _MOST_CORRECTION = 2.0  # m/s
 _HEADING_GAIN = 1.0  # 1/s
-HEADING_LAG = 1 / _HEADING_GAIN
+_MOST_HEADING_CORRECTION = 0.5  # rad/s
 
 
-def velocity_command(trajectory: Trajectory, time: float, position: Floats, lag: float, lead: float) -> Floats:
-    """In the map frame, for a proportional velocity loop with time constant `lag` whose attitude takes `lead` more."""
-    now, soon = trajectory.at([time, time + lead])
+class VelocityLoop(NamedTuple):
+    """How a vehicle answers a velocity command u: dv/dt = (u - v) / lag - drag v, once it has tilted."""
+
+    lag: float  # s
+    tilt_time: float  # s
+    drag: float  # 1/s, on the level
+
+
+def velocity_command(loop: VelocityLoop, trajectory: Trajectory, time: float, position: Floats) -> Floats:
+    """In the map frame: the loop's equation solved for u along the trajectory, plus feedback on the position."""
+    now, soon = trajectory.at([time, time + loop.tilt_time])
     correction = _POSITION_GAIN * (now[0] - position)
     correction *= min(1.0, _MOST_CORRECTION / max(float(np.linalg.norm(correction)), 1e-9))
-    return np.asarray(now[1] + lag * soon[2] + correction)
+    return np.asarray(now[1] + loop.lag * (soon[2] + loop.drag * soon[1] * (1, 1, 0)) + correction)
 
 
-def body_twist(velocity: Floats, rotation: Floats, heading: float = 0.0, top_rate: float = 0.5) -> tuple[Floats, float]:
-    """A map-frame velocity in the full body frame, tilt included, and the yaw rate that turns the nose to `heading`."""
-    yaw = float(np.arctan2(rotation[1, 0], rotation[0, 0]))
-    rate = _HEADING_GAIN * math.remainder(heading - yaw, 2 * math.pi)
-    return rotation.T @ velocity, min(max(rate, -top_rate), top_rate)
+def yaw_rate_command(headings: Headings, time: float, yaw: float) -> float:
+    """In rad/s: the planned rate, plus feedback on the heading."""
+    correction = _HEADING_GAIN * math.remainder(headings.at(time) - yaw, 2 * math.pi)
+    return headings.rate_at(time) + min(max(correction, -_MOST_HEADING_CORRECTION), _MOST_HEADING_CORRECTION)

@@ -1,21 +1,24 @@
 """One drone's trajectory through take-off, every replan and landing. It always ends in a hover."""
 
+import heapq
 import math
 from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
 
 from aia_core.compiled import Floats
 from aia_core.errors import InputError
-from aia_core.flight.margins import LEAST_RADIUS, allowance
+from aia_core.flight.legs import candidate_legs
+from aia_core.flight.margins import LEAST_RADIUS, allowance, planning_radius
+from aia_core.flight.territory import Territory, braking_path
 from aia_core.flight.trajectory import Trajectory, at_rest
+from aia_core.flight.vehicle import REACTION_TIME, VehicleLimits
 from aia_core.scenario.schema import Scenario
+from aia_core.world.space import Space
 
-_CLIMB_RATE = 0.7  # m/s on average
 _SHORTEST_LEG = 0.25  # seconds
-_DELAYS = (0.1, 0.21, 0.32)  # steps
-_SHARES = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.04)
+_PACES = np.array([1.0, 0.85, 0.7, 0.5, 0.3])  # shares of the passing speed to try, besides stopping
+_SPACING = 0.15  # m, at most, between the points of a trajectory whose clearance is checked
 
 
 def check_flyable(scenario: Scenario) -> None:
@@ -30,10 +33,6 @@ def is_aloft(height: float, altitude: float) -> bool:
     return bool(height > altitude / 2)
 
 
-def climb_time(altitude: float) -> float:
-    return max(altitude / _CLIMB_RATE, 3.0)
-
-
 def _distance_to_segment(points: Floats, a: Floats, b: Floats) -> Floats:
     along = np.clip((points - a) @ (b - a) / max(float((b - a) @ (b - a)), 1e-12), 0, 1)
     return np.asarray(np.linalg.norm(points - a - along[:, None] * (b - a), axis=1))
@@ -41,9 +40,10 @@ def _distance_to_segment(points: Floats, a: Floats, b: Floats) -> Floats:
 
 class Guidance:
     def __init__(self, scenario: Scenario, time: float, position: Floats) -> None:
-        robots, flight = scenario.robots, scenario.flight
-        self._altitude, self._step_time, self._cruise = robots.altitude, robots.step_time, robots.speed
-        self.max_speed, self.max_acceleration = flight.max_speed or 1.6 * robots.speed, flight.max_acceleration
+        robots, self.vehicle = scenario.robots, VehicleLimits.of(scenario)
+        self._altitude, self._step_time = robots.altitude, robots.step_time
+        self._order_time = robots.step_time * scenario.comms.period
+        self._space = Space.of(scenario, planning_radius(scenario))
         self.allowance = allowance(scenario)
         self._ground = position[2]
         self.trajectory = Trajectory.starting(time, at_rest(position))
@@ -55,8 +55,7 @@ class Guidance:
     def _vertically(self, time: float, height: float) -> None:
         stopped = self.trajectory.between(time - 2 * self._step_time, max(time, self.trajectory.end))
         x, y, z = stopped.states[-1, 0]
-        duration = max(climb_time(abs(height - z)), math.sqrt(5.8 * abs(height - z) / self.max_acceleration))
-        self.trajectory = stopped.then(stopped.end + duration, at_rest((x, y, height)))
+        self.trajectory = stopped.then(stopped.end + self.vehicle.climb_time(abs(height - z)), at_rest((x, y, height)))
 
     def take_off(self, time: float) -> None:
         self._vertically(time, self._altitude)
@@ -64,59 +63,81 @@ class Guidance:
     def land(self, time: float, ground: float | None = None) -> None:
         self._vertically(time, self._ground if ground is None else ground)
 
-    def fly(self, time: float, due: float, waypoints: Floats) -> None:
-        """From `time`, make for the first waypoint, to pass it at `due`. If the limits forbid that, go part way."""
-        origin = self.trajectory.at(time)[0]
-        goal = np.array([*waypoints[0, :2], self._altitude])
-        passing = self._passing_velocity(origin[:2], waypoints[:, :2])
+    def fly(
+        self, time: float, due: float, waypoints: Floats, territory: Territory | None = None, is_last: bool = True
+    ) -> None:
+        """From `time`, make for the first waypoint, to pass it at `due`. If the limits forbid that, get nearest.
+
+        With a `territory`, the drone may brake and turn anywhere in it that is clear of obstacles, so it can cruise.
+        `is_last` then says that new fences are drawn at `due`. With none, it stays within its allowance of the
+        straight leg. If no trajectory will do, it goes on braking.
+        """
+        if due - time < _SHORTEST_LEG:
+            return
+        origin, goal = self.trajectory.at(time)[0, :2], np.array([*waypoints[0, :2], self._altitude])
+        velocities = self._passing_velocities(origin, waypoints[:, :2], due - time, stays_on_leg=territory is None)
+
+        def legs_from(start: float) -> Iterator[tuple[float, Trajectory]]:
+            state, coast = self.trajectory.at(start), REACTION_TIME * bool(territory)
+            for cost, leg in candidate_legs(self.vehicle, state, due - start, goal, velocities, coast):
+                yield cost, Trajectory(start + leg.times, leg.states)
+
         # A turn too sharp to fly through starts from where the braking, which is already planned, ends.
-        starts = sorted({time, max(time, min(self.trajectory.end, self._stop_time(time)))})
-        pasts = [self._until(start) for start in starts if due - start >= _SHORTEST_LEG]
-        for share, past in product(_SHARES, pasts):
-            for leg in self._legs(past, due, origin + share * (goal - origin), passing):
-                if self._is_allowed(leg, past.end, origin, goal):
-                    self.trajectory = leg
-                    return
+        starts = [start for start in sorted({time, max(time, self.trajectory.end)}) if due - start >= _SHORTEST_LEG]
+        for _, leg in heapq.merge(*map(legs_from, starts), key=lambda candidate: candidate[0]):
+            count = math.ceil((leg.end - leg.times[0]) * self.vehicle.max_speed / _SPACING) + 1
+            times = np.linspace(leg.times[0], leg.end, count)
+            points, at_due = leg.at(times)[:, 0, :2], leg.at(due)[0, :2]
+            braking = points[times > due]
+            if territory is None:
+                strays = np.r_[_distance_to_segment(points, origin, goal[:2]), np.hypot(*(braking - at_due).T)]
+                is_safe = strays.max() <= self.allowance + 1e-6
+            else:
+                is_safe = self._stays_in(territory, np.vstack([points, at_due]))
+                is_safe = is_safe and (not is_last or self._brakes_as_expected(territory, at_due, braking))
+            if is_safe:
+                past = self._until(leg.times[0])
+                self.trajectory = Trajectory(np.r_[past.times, leg.times[1:]], np.r_[past.states, leg.states[1:]])
+                return
 
-    def _stop_time(self, time: float) -> float:
-        return time + 1.5 * self._cruise / self.max_acceleration + 0.1
-
-    def _passing_velocity(self, origin: Floats, waypoints: Floats) -> Floats:
-        """Fast on the straight, nothing at a right angle, and never too fast to stop within the allowance."""
-        leg = waypoints[0] - origin
+    def _passing_velocities(self, origin: Floats, waypoints: Floats, seconds: float, stays_on_leg: bool) -> Floats:
+        """Those to try at the first waypoint, the best first: fast on the straight, and nothing at a right angle."""
+        vehicle, leg = self.vehicle, waypoints[0] - origin
         length = float(np.hypot(*leg))
-        is_long = length > 0.8 * self._cruise * self._step_time
-        following = waypoints[1] - waypoints[0] if len(waypoints) > 1 else leg * is_long
+        is_long = length > 0.8 * vehicle.cruise_speed * seconds
+        following = waypoints[1] - waypoints[0] if len(waypoints) > 1 else leg * is_long * self._step_time / seconds
         next_length = float(np.hypot(*following))
         if min(length, next_length) < 1e-6 or leg @ following <= 0:
-            return np.zeros(3)
-        stoppable = math.sqrt(self.allowance * self.max_acceleration / 0.77)
-        speed = min(min(length, next_length) / self._step_time, self._cruise, stoppable)
-        direction = leg / length + following / next_length
-        return np.array([*direction / np.hypot(*direction) * speed * (leg @ following) / (length * next_length), 0])
+            return np.zeros((1, 3))
+        # Under max_speed too, by as much as the check of a trajectory's limits leaves.
+        speed = min(length / seconds, next_length / self._step_time, vehicle.cruise_speed, 0.99 * vehicle.max_speed)
+        if stays_on_leg:
+            speeds = np.linspace(0, speed, 50)
+            speed = float(np.interp(0.93 * self.allowance, speeds * vehicle.change_time(speeds) / 2, speeds))
+        ahead, onward = leg / length, following / next_length
+        directions = [(ahead + onward) / np.hypot(*(ahead + onward)), *[ahead] * int(ahead @ onward < 0.999)]
+        level = np.vstack([*(np.outer(_PACES * speed * (ahead @ onward), way) for way in directions), np.zeros(2)])
+        return np.column_stack([level, np.zeros(len(level))])
 
-    def _legs(self, past: Trajectory, due: float, point: Floats, passing: Floats) -> Iterator[Trajectory]:
-        for pace in (1.0, 0.5, 0.0) if passing.any() else (0.0,):
-            velocity = pace * passing
-            leg = past.then(due, np.array([point, velocity, np.zeros(3)]))
-            if pace:
-                braking = max(1.53 * float(np.linalg.norm(velocity)) / self.max_acceleration, 0.05)
-                leg = leg.then(due + braking, at_rest(point + velocity * braking / 2))
-            yield leg
-        # Stopping a little late covers far more of the leg by `due` than stopping short of it on time.
-        if np.linalg.norm(passing) < 0.9 * self._cruise:
-            for delay in _DELAYS:
-                leg = past.then(due + delay * self._step_time, at_rest(point))
-                if np.linalg.norm(leg.at(due)[0] - point) > self.allowance / 2:
-                    return
-                yield leg
+    def _stays_in(self, territory: Territory, points: Floats) -> bool:
+        """`points` run along a trajectory to its hover, and are followed by its place at the step's end.
 
-    def _is_allowed(self, leg: Trajectory, start: float, origin: Floats, goal: Floats) -> bool:
-        states = leg.at(np.linspace(start, leg.end, 80))
-        speed, acceleration = np.linalg.norm(states[:, 1:], axis=2).max(0)
-        departure = _distance_to_segment(states[:, 0], origin, goal).max()
-        return bool(
-            speed <= self.max_speed * 0.998
-            and acceleration <= self.max_acceleration * 0.995
-            and departure <= self.allowance + 1e-6
-        )
+        It may use up the allowance on the way. The last two are where a plan may start, so they may use little of it.
+        A drone that is already over a limit must get no farther over.
+        """
+        vehicle = self.vehicle
+        radius = vehicle.cruise_speed * self._order_time + vehicle.stopping_distance(vehicle.cruise_speed)
+        in_reach = radius - np.hypot(*(points - territory.centre).T)
+        rooms = np.array([self._space.room(points), territory.room(points), in_reach])
+        least = np.full(len(points), -self.allowance)
+        least[-2:] /= 4
+        return bool((rooms >= np.minimum(least, rooms[:, :1]) - 1e-6).all())
+
+    def _brakes_as_expected(self, territory: Territory, start: Floats, braking: Floats) -> bool:
+        """Whether the points of its braking, which begins at `start`, lie where the next fences will leave room."""
+        path = braking_path(self.vehicle, territory, start, self._order_time, self.allowance / 4)
+        if len(territory.fences):
+            strays = _distance_to_segment(braking, start, start + path)
+        else:  # nobody is near, so it will get that much room on every side
+            strays = np.hypot(*(braking - start).T) - np.hypot(*path)
+        return bool(strays.max(initial=0) <= self.allowance / 2 + 1e-6)

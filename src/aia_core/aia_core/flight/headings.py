@@ -7,6 +7,8 @@ import numpy as np
 
 from aia_core.compiled import Floats
 
+_INSTANT = 0.01  # s
+
 
 class Headings(NamedTuple):
     """It turns evenly between these, and holds the first before them and the last after."""
@@ -20,6 +22,10 @@ class Headings(NamedTuple):
 
     def at(self, time: float) -> float:
         return float(np.interp(time, self.times, self.angles))
+
+    def rate_at(self, time: float) -> float:
+        """In rad/s, from `time` on."""
+        return (self.at(time + _INSTANT) - self.at(time)) / _INSTANT
 
     def towards(self, angle: float, start: float, end: float, rate: float) -> "Headings":
         """From where it is at `start`, the short way round, as far as `rate` allows by `end`."""

@@ -4,15 +4,14 @@ import numpy as np
 
 from aia_core.compiled import Floats
 from aia_core.flight.geofence import Geofence
-from aia_core.flight.guidance import Guidance
 from aia_core.flight.trajectory import Trajectory, at_rest
+from aia_core.flight.vehicle import VehicleLimits
 from aia_core.scenario.schema import Scenario
 
 _MOST_JUMP = 0.5, 1.0  # m and m/s by which a command may differ from the motion that it replaces
 _BLEND = 1.0  # s over which that difference fades
 _LONGEST = 300.0  # s
 _SPACING = 0.05  # s between the points that are checked
-_CLIMB_SPEED = 1.5  # m/s, which a slow scenario's take-off still reaches
 _SLACK = 1.25  # on the scenario's limits
 _BRAKING_TIMES = (0.5, 1.0, 1.5, 2.0, 3.0, 5.0, 8.0)  # s
 
@@ -42,11 +41,11 @@ def _continued(trajectory: Trajectory, times: Floats, states: Floats) -> Traject
 
 class Reference:
     def __init__(self, scenario: Scenario, geofence: Geofence) -> None:
-        limits = Guidance(scenario, 0.0, np.zeros(3))
-        self._top_speed = _SLACK * max(limits.max_speed, _CLIMB_SPEED)
+        limits = VehicleLimits.of(scenario)
+        self._top_speed = _SLACK * max(limits.max_speed, limits.climb_rate)
         self._top_acceleration = _SLACK * limits.max_acceleration
         self._geofence = geofence
-        self.trajectory = limits.trajectory
+        self.trajectory = Trajectory.starting(0.0, at_rest(np.zeros(3)))
         self.is_following = False  # otherwise it is braking or at rest
 
     def rest_at(self, time: float, position: Floats) -> None:

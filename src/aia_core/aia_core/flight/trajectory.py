@@ -18,11 +18,26 @@ _QUINTIC = np.array(
         [-6, -3, -0.5, 6, -3, 0.5],
     ]
 )
-_DERIVATIVES = np.array([np.linalg.matrix_power(np.diag(np.arange(1.0, 6), 1), k) @ _QUINTIC for k in range(3)])
+# The same for the position and its first three derivatives, side by side.
+_DERIVATIVES = np.hstack([np.linalg.matrix_power(np.diag(np.arange(1.0, 6), 1), k) @ _QUINTIC for k in range(4)])
 
 
 def at_rest(position: ArrayLike) -> Floats:
     return np.array([position, np.zeros(3), np.zeros(3)], float)
+
+
+def interpolate(first: Floats, second: Floats, span: Floats, share: Floats, orders: int = 3) -> Floats:
+    """Position and its derivatives, as (..., orders, 3), on the polynomial that joins two states (..., 3, 3).
+
+    The states are `span` seconds apart, and `share` of that has passed. The leading axes of all four broadcast.
+    """
+    scale, origin = span[..., None, None] ** np.arange(max(orders, 3))[:, None], first[..., :1, :]
+    ends = np.concatenate([first * scale[..., :3, :], second * scale[..., :3, :]], axis=-2)
+    ends[..., ::3, :] -= origin  # so that large coordinates cost no precision
+    weights = (share[..., None] ** np.arange(6) @ _DERIVATIVES[:, : 6 * orders]).reshape(*share.shape, orders, 6)
+    state = weights @ ends / scale[..., :orders, :]
+    state[..., :1, :] += origin
+    return np.asarray(state)
 
 
 @dataclass(frozen=True)
@@ -51,15 +66,10 @@ class Trajectory:
     def at(self, time: ArrayLike) -> Floats:
         """The state at one time, or a state for each of many."""
         time = np.asarray(time, float)
-        first = np.clip(np.searchsorted(self.times, time, "right") - 1, 0, max(len(self.times) - 2, 0))
+        first = self.times[1:-1].searchsorted(time, "right")
         second = np.minimum(first + 1, len(self.times) - 1)
         span = np.maximum(self.times[second] - self.times[first], 1e-6)
-        share = np.clip((time - self.times[first]) / span, 0, 1)
-        scale = span[..., None, None] ** np.arange(3)[:, None]
-        ends = np.concatenate([self.states[first] * scale, self.states[second] * scale], axis=-2)
-        origin = self.states[first, :1]
-        ends[..., ::3, :] -= origin  # so that large coordinates cost no precision
-        state = np.einsum("...p,kpe,...ec->...kc", share[..., None] ** np.arange(6), _DERIVATIVES, ends) / scale
-        state[..., :1, :] += origin
+        share = np.minimum(np.maximum((time - self.times[first]) / span, 0), 1)
+        state = interpolate(self.states[first], self.states[second], span, share)
         state[..., 1:, :] *= ((time >= self.times[0]) & (time <= self.times[-1]))[..., None, None]
         return np.asarray(state)

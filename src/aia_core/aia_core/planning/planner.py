@@ -7,6 +7,7 @@ import numpy as np
 
 from aia_core.compiled import Floats, Ints
 from aia_core.estimation.local import LocalBelief
+from aia_core.flight.territory import Territory
 from aia_core.messages import Belief, Order, Plan, Role, Scans
 from aia_core.planning.algorithm import Landmarks, algorithm_1
 from aia_core.planning.approach import Approach
@@ -79,11 +80,25 @@ class Planner:
         else:
             self._algorithm = None  # its sequence no longer starts from here
         waypoints = follow(self._controls, sequence, self._steering.pose)
+        territory = None
+        if problem.vehicle.has_inertia:
+            territory = Territory(self._belief.poses[self._robot, :2], self._order.fences)
+            waypoints = self._with_next_leg(waypoints)
         if self._turn_limit:
             turn = 0.0 if self._role in _RESTING else self._aim - self._facing
             waypoints[:, 2] = self._facing + turn * np.arange(1, len(waypoints) + 1)
         self._expected = waypoints[0, 0], waypoints[0, 1]
-        return Plan(self._role, self._targets[0] if self._targets else -1, waypoints)
+        return Plan(self._role, self._targets[0] if self._targets else -1, waypoints, territory)
+
+    def _with_next_leg(self, waypoints: Floats) -> Floats:
+        """Adds a second waypoint where it can be foreseen, so that a drone knows whether to brake or turn."""
+        problem, first, goal = self._problem, waypoints[0, :2], self._steering.destination
+        if goal is None and self._role == Role.SEARCH and len(self._route):
+            goal = self._route[min(passed(problem, first, self._route), len(self._route) - 1)].tolist()
+        if len(waypoints) > 1 or goal is None or not problem.geodesics.sees(first.tolist(), goal):
+            return waypoints
+        leg = goal - first
+        return np.vstack([waypoints, waypoints[0] + np.r_[leg * min(problem.stride / max(np.hypot(*leg), 1e-9), 1), 0]])
 
     def _ranked_targets(self) -> list[int]:
         order, problem = self._order, self._problem

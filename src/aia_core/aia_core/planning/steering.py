@@ -18,6 +18,7 @@ class Steering:
 
     def __init__(self, problem: Problem, motion: Motion, pose: Pose) -> None:
         self._geodesics, self.motion, self.pose, self._here = problem.geodesics, motion, pose, pose[:2]
+        self.destination: Point | None = None  # of the last move that was chosen, if the robot is to stop there
 
     def starts_safely(self, sequence: Ints) -> bool:
         if not len(sequence):
@@ -31,6 +32,7 @@ class Steering:
 
     def towards(self, goal: Point) -> Ints:
         """Round any obstacles."""
+        self.destination = goal
         return self.straight_to(self._geodesics.lookahead(self._here, goal))
 
     def along_path(self, path: Floats) -> Ints:
@@ -38,6 +40,7 @@ class Steering:
         k, sees = int(gaps.argmin()), self._geodesics.sees
         while k + 1 < len(path) and gaps[k] < self.motion.stride and sees(self._here, path[k + 1].tolist()):
             k += 1
+        self.destination = path[-1].tolist()
         return self.straight_to(path[k])
 
     def weaving_to(self, goal: Point, angle: float) -> Ints:

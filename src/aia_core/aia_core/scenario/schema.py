@@ -148,6 +148,7 @@ class RobotsSection(Section):
     endurance: Positive | None = None
     swap_time: Length = 0.0
     yaw_rate: Annotated[Length, Field(le=2 * math.pi)] | None = None
+    climb_rate: Positive | None = None
     starts: Annotated[list[Pose], Field(min_length=1, max_length=limits.ROBOTS)] | None = None
     count: Annotated[Whole, Field(ge=1, le=limits.ROBOTS)] | None = None
     region: Box | None = None
@@ -287,8 +288,10 @@ class CommsSection(Section):
 
 
 class FlightSection(Section):
+    inertia: bool | None = None
     max_speed: Positive | None = None
     max_acceleration: Positive = 4.0
+    max_jerk: Positive | None = None
     tracking_margin: Positive | None = None
     wind: Point = [0.0, 0.0]
     gusts: Length = 0.0

@@ -8,6 +8,7 @@ robots:
   model: holonomic
   speed: 5.0
   step_time: 1.0
+  radius: 2.0
   altitude: 20.0
   yaw_rate: 0.5236
   starts: [[0, 0]]

@@ -90,6 +90,16 @@ class Space:
             free[free] = clearances(self.walls, points[free], needed) >= needed
         return free
 
+    def room(self, points: Floats) -> Floats:
+        """Metres that a robot at each point has to the bounds, and to the obstacles' edges up to its radius again.
+
+        It is negative where the robot is out of bounds or overlaps an edge.
+        """
+        room = np.minimum(points - self.bounds[:2], self.bounds[2:] - points).min(1)
+        if self.is_open:
+            return np.asarray(room)
+        return np.minimum(room, clearances(self.walls, np.ascontiguousarray(points), 2 * self.radius) - self.radius)
+
 
 @lru_cache(maxsize=2)
 def _shared(world: str, _stamps: tuple[int, ...], radius: float, stride: float) -> Space:

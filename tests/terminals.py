@@ -1,4 +1,4 @@
-"""Runs the real `ros2` command, in a ROS domain of its own on this machine."""
+"""Runs commands as a user's shell would, the real `ros2` among them, in a ROS domain of its own on this machine."""
 
 import os
 import shutil
@@ -12,8 +12,6 @@ from uuid import uuid4
 import pytest
 
 from ros_support import launch_command, private_domain, processes_marked
-
-pytest.importorskip("launch_ros", reason="ros2 launch (launch_ros) is not installed")
 
 
 def needs(program):

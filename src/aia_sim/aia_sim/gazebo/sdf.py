@@ -1,0 +1,32 @@
+"""Building the XML of Gazebo's Simulation Description Format."""
+
+from collections.abc import Iterable
+from xml.etree.ElementTree import Element, SubElement
+
+Colour = tuple[float, float, float]
+
+
+def add(parent: Element, tag: str, /, **children: object) -> Element:
+    """A child whose own children hold the values given. `name`, `type` and `filename` become attributes."""
+    element = SubElement(parent, tag)
+    for key, value in children.items():
+        if key in ("name", "type", "filename"):
+            element.set(key, str(value))
+        else:
+            SubElement(element, key).text = " ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+    return element
+
+
+def add_system(parent: Element, file: str, system: str, **settings: object) -> Element:
+    """One of Gazebo's own plugins."""
+    return add(parent, "plugin", filename=f"gz-sim-{file}-system", name=f"gz::sim::systems::{system}", **settings)
+
+
+def add_collision(link: Element, name: str, shape: str, pose: Iterable[float], **size: object) -> None:
+    add(add(add(link, "collision", name=name, pose=tuple(pose)), "geometry"), shape, **size)
+
+
+def add_visual(link: Element, name: str, shape: str, pose: Iterable[float], colour: Colour, **size: object) -> None:
+    visual = add(link, "visual", name=name, pose=tuple(pose))
+    add(add(visual, "geometry"), shape, **size)
+    add(visual, "material", ambient=(*colour, 1), diffuse=(*colour, 1))
