@@ -1,5 +1,4 @@
 PYTHON ?= python3
-VEHICLE ?= ideal
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet
 
@@ -16,14 +15,24 @@ else
   ROS := none
 endif
 
-.PHONY: demo ros-demo workspace test check lint docs clean
+.PHONY: fly demo ros-demo gazebo workspace test check lint docs clean
 
 demo: .venv/.core-$(ROS)
 	$(BIN)/aia run "$(or $(SCENARIO),benchmark)" $(if $(OUT),--out "$(OUT)")
 
-ros-demo: workspace
+fly: vehicle = $(or $(VEHICLE),$(shell tools/get-gazebo --check && echo gazebo || echo mujoco))
+ros-demo: vehicle = $(or $(VEHICLE),ideal)
+fly: scenario = $(or $(SCENARIO),drones_small)
+ros-demo: scenario = $(SCENARIO)
+
+fly ros-demo: $(filter gazebo,$(VEHICLE)) workspace
 	@test $(ROS) != none || { echo "No ROS 2 wheels exist for this system: source ROS 2 Jazzy first."; exit 2; }
-	exec tools/with-ros install/lib/aia_bringup/demo scenario:="$(SCENARIO)" vehicle:="$(VEHICLE)" out:="$(OUT)" $(ARGS)
+	@test "$(VEHICLE)" -o $(vehicle) != mujoco || \
+	  echo "Flying in MuJoCo. To install Gazebo (3.1 GB) and watch in its window: make fly VEHICLE=gazebo"
+	@exec tools/with-ros install/lib/aia_bringup/demo scenario:="$(scenario)" vehicle:="$(vehicle)" out:="$(OUT)" $(ARGS)
+
+gazebo:
+	@tools/get-gazebo
 
 workspace: .venv/.ros-$(ROS)
 ifneq ($(ROS),none)

@@ -45,6 +45,10 @@ _aia_setup() {
   _aia_prepend AMENT_PREFIX_PATH "$root/install"
   _aia_prepend CMAKE_PREFIX_PATH "$root/install"
   _aia_prepend COLCON_PREFIX_PATH "$root/install"
+
+  if [ -e "$root/.gazebo/.installed" ]; then # by `make gazebo`
+    export AIA_GAZEBO=${AIA_GAZEBO:-$root/.gazebo}
+  fi
 }
 
 _aia_setup "${BASH_SOURCE[0]:-$0}"

@@ -19,7 +19,7 @@ def clone(tmp_path):
     clone = tmp_path / "my [own] clone"
     for folder in ("tools", ".venv/lib/python3.12"):
         (clone / folder).mkdir(parents=True)
-    for file in ("setup.bash", "tools/with-ros"):
+    for file in ("setup.bash", "tools/with-ros", "tools/get-gazebo"):
         shutil.copy(ROOT / file, clone / file)
     return clone
 
@@ -63,3 +63,36 @@ def test_before_the_build_it_says_what_to_do_and_leaves_the_shell_open(shell, cl
     shutil.rmtree(clone / ".venv")
     done = run(shell, "-c", "source setup.bash || echo still here", cwd=clone)
     assert done.stdout == "still here\n" and "make workspace" in done.stderr
+
+
+def installer(folder, name, status=0):
+    """A program that notes its arguments, and makes the prefix that it is given."""
+    folder.mkdir(exist_ok=True)
+    (folder / name).write_text(f'#!/bin/sh\nmkdir "$5" && echo "$@" >"$5/arguments"\nexit {status}\n')
+    (folder / name).chmod(0o755)
+    return f"{folder}:/usr/bin:/bin"
+
+
+without_system_gazebo = pytest.mark.skipif(
+    any(shutil.which(name, path="/usr/bin:/bin") for name in ("gz", "micromamba", "mamba", "conda")),
+    reason="gz or a conda is installed in /usr/bin",
+)
+
+
+@without_system_gazebo
+@pytest.mark.parametrize("name", ["micromamba", "mamba", "conda"])
+def test_gazebo_is_installed_in_the_checkout_once_after_its_size_is_stated(clone, tmp_path, name):
+    script = clone / "tools/get-gazebo"
+    assert run(script, PATH=installer(tmp_path / "bin", name, status=1)).returncode == 1
+    assert run(script, "--check").returncode == 1  # half an installation is none
+    assert "3.1 GB" in run(script, PATH=installer(tmp_path / "bin", name)).stdout
+    assert "--override-channels --channel conda-forge gz-sim8" in (clone / ".gazebo/arguments").read_text()
+    again = run(script)
+    assert (again.returncode, again.stdout) == (0, "")
+    assert run(clone / "tools/with-ros", "printenv", "AIA_GAZEBO").stdout == f"{clone}/.gazebo\n"
+
+
+@without_system_gazebo
+def test_with_nothing_to_install_gazebo_by_it_says_what_to_get(clone):
+    done = run(clone / "tools/get-gazebo")
+    assert done.returncode == 2 and "micromamba, mamba or conda" in done.stderr and not (clone / ".gazebo").exists()
