@@ -114,6 +114,13 @@ def test_the_field_is_flown_blind_and_a_second_round_finishes_it(reach, at_first
     assert len(found) == 20 and SITE.errors(found, {tag: place[:2] for tag, place in tags.items()}).max() < 1.5
 
 
+def test_a_slow_climber_is_planned_for_within_its_battery():
+    plan(world={"bounds": [0, 0, 300, 300]}, robots={"climb_rate": 0.2, "count": 2}, flight={"max_speed": 4})
+    for flight in missions():
+        legs = np.diff(flight.route, axis=0)
+        assert flight.speed == 4 and np.hypot(*legs.T[:2]).sum() / 4 + np.abs(legs[:, 2]).sum() / 0.2 < 600
+
+
 def test_only_the_ground_that_a_lost_drone_left_is_flown_again():
     random, tags = np.random.default_rng(0), {"a": [250, 30, 0], "b": [30, 250, 0], "c": [470, 470, 0]}
     plan()

@@ -1,7 +1,7 @@
-"""What the vehicle can do. Planners, batteries, fences and trajectories all take its limits from here."""
+"""What the vehicle can do. Planners, batteries, fences, trajectories and flight plans take its limits from here."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,8 @@ _SPEED_HEADROOM = 1.6  # over the cruising speed, to make up for a slow start
 _MAX_JERK = 20.0  # m/s^3
 _CLIMB_RATE = 1.3  # m/s; stock PX4 and ArduCopter descend at up to 1.5
 _YAW_RATE = 0.5  # rad/s
+# A little under the stock settings with which PX4 and ArduCopter fly a stored mission.
+_MISSION_CLIMB_RATE, _MISSION_ACCELERATION = 2.0, 2.0  # m/s and m/s^2
 _SHORTEST_CLIMB = 3.0  # s
 _SPARE = 1.02  # on a manoeuvre's time, so that rounding cannot take it past a limit
 
@@ -24,7 +26,8 @@ class VehicleLimits:
     max_speed: float  # m/s
     max_acceleration: float  # m/s^2
     max_jerk: float  # m/s^3
-    climb_rate: float  # m/s, up or down
+    climb_rate: float  # m/s
+    descent_rate: float  # m/s
     yaw_rate: float  # rad/s
     has_inertia: bool  # if not, plans suppose that it can stop and turn at once
 
@@ -38,8 +41,22 @@ class VehicleLimits:
             flight.max_acceleration,
             flight.max_jerk or _MAX_JERK,
             robots.climb_rate or _CLIMB_RATE,
+            robots.climb_rate or _CLIMB_RATE,
             _YAW_RATE if robots.yaw_rate is None else robots.yaw_rate,
             bool(flight.inertia),
+        )
+
+    @classmethod
+    def on_stored_mission(cls, scenario: Scenario) -> "VehicleLimits":
+        """A mission file sets the speed alone, so the autopilot's own limits hold besides the scenario's."""
+        stated = cls.of(scenario)
+        return replace(
+            stated,
+            cruise_speed=min(stated.cruise_speed, stated.max_speed),
+            max_acceleration=min(stated.max_acceleration, _MISSION_ACCELERATION),
+            climb_rate=min(scenario.robots.climb_rate or math.inf, _MISSION_CLIMB_RATE),
+            descent_rate=min(stated.descent_rate, _CLIMB_RATE),
+            has_inertia=True,
         )
 
     def change_time(self, change: ArrayLike) -> Floats:
@@ -61,8 +78,7 @@ class VehicleLimits:
 
     def climb_time(self, height: float) -> float:
         """Seconds to climb or descend `height` metres, from rest to rest on a minimum-jerk profile."""
-        by_acceleration, by_jerk = (
-            math.sqrt(5.8 * height / self.max_acceleration),
-            (60 * height / self.max_jerk) ** (1 / 3),
-        )
-        return max(1.875 * height / self.climb_rate, by_acceleration, by_jerk, _SHORTEST_CLIMB)
+        by_rate = 1.875 * height / min(self.climb_rate, self.descent_rate)
+        by_acceleration = math.sqrt(5.8 * height / self.max_acceleration)
+        by_jerk = (60 * height / self.max_jerk) ** (1 / 3)
+        return max(by_rate, by_acceleration, by_jerk, _SHORTEST_CLIMB)

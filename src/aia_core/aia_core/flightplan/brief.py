@@ -16,6 +16,7 @@ from aia_core.ellipses import ellipse_outline
 from aia_core.errors import InputError
 from aia_core.files.tables import read_table
 from aia_core.files.text import read_text
+from aia_core.flight.vehicle import VehicleLimits
 from aia_core.geo.frame import LocalFrame
 from aia_core.loading.layout import spell_out
 from aia_core.loading.store import naming
@@ -46,6 +47,10 @@ class Brief:
     marks: dict[str, Floats]  # the likeliest place of each that has one
     reaches: list[float]  # of each sensor, slant
     remarks: list[str]
+
+    @property
+    def vehicle(self) -> VehicleLimits:
+        return VehicleLimits.on_stored_mission(self.scenario)
 
     @property
     def frame(self) -> LocalFrame:

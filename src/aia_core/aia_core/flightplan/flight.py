@@ -6,23 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from aia_core.compiled import Floats
+from aia_core.flight.vehicle import VehicleLimits
 
-# A little under the stock settings of PX4 and ArduCopter.
-_CLIMB, _DESCENT, _ACCELERATION = 2.0, 1.3, 2.0  # m/s, m/s and m/s²
 _LANDING = 15.0  # s more, for spinning up and for the slow last metres
 
 
-def turning_seconds(path: Floats, speed: float) -> Floats:
+def turning_seconds(path: Floats, vehicle: VehicleLimits) -> Floats:
     """What slowing for each inner corner costs. A right angle is a full stop."""
     legs = np.diff(path, axis=0)
     legs /= np.linalg.norm(legs, axis=1, keepdims=True).clip(1e-9)
     turns = np.arccos((legs[1:] * legs[:-1]).sum(1).clip(-1, 1))
-    return np.asarray(speed / _ACCELERATION * np.minimum(turns / (math.pi / 2), 1) ** 2)
+    return np.asarray(vehicle.cruise_speed / vehicle.max_acceleration * np.minimum(turns / (math.pi / 2), 1) ** 2)
 
 
-def vertical_seconds(height: float) -> float:
+def vertical_seconds(height: float, vehicle: VehicleLimits) -> float:
     """To take off to this height, and to land from it."""
-    return height / _CLIMB + height / _DESCENT + _LANDING
+    return height / vehicle.climb_rate + height / vehicle.descent_rate + _LANDING
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class Flight:
     robot: int
     battery: int  # from 1
     waypoints: Floats  # x, y and z; the first and the last are over the pad
-    speed: float
+    vehicle: VehicleLimits
 
     @property
     def name(self) -> str:
@@ -49,6 +48,5 @@ class Flight:
     @property
     def seconds(self) -> float:
         climbed = float(np.diff(self.path[:, 2]).clip(0).sum())
-        return (
-            self.metres / self.speed + vertical_seconds(climbed) + float(turning_seconds(self.path, self.speed).sum())
-        )
+        turning = float(turning_seconds(self.path, self.vehicle).sum())
+        return self.metres / self.vehicle.cruise_speed + vertical_seconds(climbed, self.vehicle) + turning

@@ -149,7 +149,7 @@ class Designer:
 
     def _best(self) -> Layout | None:
         best, is_small = None, self._brief.targets.buffer(-self._reach).is_empty
-        speed = self._brief.scenario.robots.speed
+        vehicle = self._brief.vehicle
         has_lanes = any(part.area > self._reach**2 for part in shapely.get_parts(self._brief.targets))
         for spacing in [*[None] * is_small, *self._spacings() * has_lanes]:
             lanes, forecasts, radii = self._lay(spacing)
@@ -158,7 +158,8 @@ class Designer:
             if spacing is None or is_small or (radii > self.goal).mean() <= _MOST_PATCHED:
                 passes = lanes + self._patch(forecasts, radii)
                 cost = sum(
-                    own.length + self._reach + speed * turning_seconds(own.points, speed).sum() for own in passes
+                    own.length + self._reach + vehicle.cruise_speed * turning_seconds(own.points, vehicle).sum()
+                    for own in passes
                 )
                 layout = Layout(passes, float((radii > self.goal).mean()), cost)
                 best = min(best or layout, layout, key=lambda own: own.rank)

@@ -48,11 +48,11 @@ class Planned:
 
 def _flights(brief: Brief, airspace: Airspace, passes: list[Pass], team: list[int]) -> list[Flight]:
     """Detours and climbs are known only afterwards, so the budget is cut until every flight fits its battery."""
-    robots = brief.scenario.robots
+    robots, vehicle = brief.scenario.robots, brief.vehicle
     limit = PACE * (robots.endurance or _NO_BATTERY)
-    budget = limit - vertical_seconds(robots.altitude)
-    while budget > 0 and (shares := share_out(passes, airspace.pads, team, robots.speed, budget)):
-        flights = separated(shares, airspace, robots.altitude, robots.speed)
+    budget = limit - vertical_seconds(robots.altitude, vehicle)
+    while budget > 0 and (shares := share_out(passes, airspace.pads, team, vehicle, budget)):
+        flights = separated(shares, airspace, robots.altitude, vehicle)
         if not flights:
             raise BlockedError
         if (longest := max(flight.seconds for flight in flights)) <= limit:

@@ -54,7 +54,7 @@ def write_plan(
     (pad, *places), (first, *heights) = _places(frame, points), points[:, 2].round(2).tolist()
     items = [
         _go(_TAKE_OFF, pad, first),
-        _command(_CHANGE_SPEED, [_GROUND_SPEED, flight.speed, -1, 0, 0, 0, 0]),
+        _command(_CHANGE_SPEED, [_GROUND_SPEED, flight.vehicle.cruise_speed, -1, 0, 0, 0, 0]),
         *(_go(_WAYPOINT, place, height) for place, height in zip(places, heights, strict=True)),
         _command(_RETURN, [0] * 7),  # from over the pad, so that the autopilot's own way home crosses nobody's
     ]
@@ -63,8 +63,8 @@ def write_plan(
         "firmwareType": _FIRMWARE[autopilot],
         "vehicleType": _QUADROTOR,
         "globalPlanAltitudeMode": 1,
-        "cruiseSpeed": flight.speed,
-        "hoverSpeed": flight.speed,
+        "cruiseSpeed": flight.vehicle.cruise_speed,
+        "hoverSpeed": flight.vehicle.cruise_speed,
         "plannedHomePosition": [*pad, ground],
         "items": [item | {"doJumpId": k + 1} for k, item in enumerate(items)],
     }

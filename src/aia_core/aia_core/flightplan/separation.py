@@ -12,6 +12,7 @@ import shapely
 from scipy.spatial import cKDTree
 
 from aia_core.compiled import Floats
+from aia_core.flight.vehicle import VehicleLimits
 from aia_core.flightplan.airspace import OCTAGON, STEP, Airspace, Router, discs
 from aia_core.flightplan.flight import Flight
 from aia_core.flightplan.sharing import Shares
@@ -110,13 +111,13 @@ def _waypoints(stretches: Sequence[Floats], transits: Sequence[Floats], low: flo
     return np.asarray(points[np.r_[True, np.linalg.norm(np.diff(points, axis=0), axis=1) > 0.01]])
 
 
-def separated(shares: Shares, airspace: Airspace, altitude: float, speed: float) -> list[Flight]:
+def separated(shares: Shares, airspace: Airspace, altitude: float, vehicle: VehicleLimits) -> list[Flight]:
     """Raises a BlockedError if there is no room for so many drones."""
     stretches = _apart(shares, airspace)
     _join(stretches, airspace)
     transits = _transits(stretches, airspace)
     return [
-        Flight(robot, k + 1, _waypoints(own, ways, altitude, altitude + layer * airspace.gap), speed)
+        Flight(robot, k + 1, _waypoints(own, ways, altitude, altitude + layer * airspace.gap), vehicle)
         for robot, layer in _layers(stretches, transits, airspace).items()
         for k, (own, ways) in enumerate(zip(stretches[robot], transits[robot], strict=True))
     ]

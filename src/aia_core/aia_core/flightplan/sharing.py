@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from aia_core import limits
 from aia_core.compiled import Floats
 from aia_core.errors import InputError
+from aia_core.flight.vehicle import VehicleLimits
 from aia_core.flightplan.airspace import STEP
 from aia_core.flightplan.flight import turning_seconds
 from aia_core.flightplan.passes import Pass
@@ -76,11 +77,11 @@ def _tour(passes: Sequence[Pass], start: Floats) -> list[Pass]:
 
 
 class _Path:
-    def __init__(self, passes: list[Pass], pads: Floats, speed: float, budget: float) -> None:
-        self._passes, points = passes, np.vstack([own.points for own in passes])
+    def __init__(self, passes: list[Pass], pads: Floats, vehicle: VehicleLimits, budget: float) -> None:
+        self._passes, points, speed = passes, np.vstack([own.points for own in passes]), vehicle.cruise_speed
         self._owner = np.repeat(np.arange(len(passes)), [len(own.points) for own in passes])
         self._along = np.r_[0, np.hypot(*np.diff(points, axis=0).T).cumsum() / speed]
-        self._along[1:-1] += turning_seconds(points, speed).cumsum()
+        self._along[1:-1] += turning_seconds(points, vehicle).cumsum()
         self._along[-1] = self._along[-2] + math.dist(*points[-2:]) / speed
         self._away, self._is_last = cdist(pads, points) / speed, np.r_[np.diff(self._owner) > 0, True]
         # An orbit is flown whole, unless no battery allows that.
@@ -110,7 +111,9 @@ class _Path:
         return passes
 
 
-def _share_among(passes: list[Pass], pads: Floats, speed: float, budget: float) -> tuple[float, list[list[list[Pass]]]]:
+def _share_among(
+    passes: list[Pass], pads: Floats, vehicle: VehicleLimits, budget: float
+) -> tuple[float, list[list[list[Pass]]]]:
     """The time that all take, and the flights from each pad. The path is tried from either end of the ground."""
     ends = np.vstack([own.points[[0, -1]] for own in passes])
     longest = max(passes, key=lambda own: own.length).points
@@ -119,7 +122,7 @@ def _share_among(passes: list[Pass], pads: Floats, speed: float, budget: float) 
     for side in (1, -1):
         edge = ends[side * ends @ across >= np.quantile(side * ends @ across, 1 - 2 / len(ends))]
         start = pads.mean(0) if len(pads) == 1 else edge[np.hypot(*(edge - pads.mean(0)).T).argmin()]
-        path, order = _Path(_tour(passes, start), pads, speed, budget), np.argsort(-side * pads @ across)
+        path, order = _Path(_tour(passes, start), pads, vehicle, budget), np.argsort(-side * pads @ across)
         most = range(1, limits.FLIGHTS // len(pads) + 2)
         if not (batteries := next((n for n in most if path.cut(order.repeat(n).tolist(), budget)), 0)):
             raise InputError(f"robots.endurance: the site would take more than the limit of {limits.FLIGHTS} flights")
@@ -134,7 +137,9 @@ def _share_among(passes: list[Pass], pads: Floats, speed: float, budget: float) 
     return min(results, key=lambda result: result[0])
 
 
-def share_out(passes: Sequence[Pass], pads: Floats, team: Sequence[int], speed: float, budget: float) -> Shares:
+def share_out(
+    passes: Sequence[Pass], pads: Floats, team: Sequence[int], vehicle: VehicleLimits, budget: float
+) -> Shares:
     """`budget` is the seconds of level flight that a battery allows. What lies beyond that is left out."""
     pads = pads[list(team)]
     shares: Shares = {}
@@ -143,8 +148,9 @@ def share_out(passes: Sequence[Pass], pads: Floats, team: Sequence[int], speed: 
         own, mine = np.flatnonzero(bases == base), []
         for whole in passes:
             places = whole.points.mean(0, keepdims=True) if whole.is_orbit else whole.points
-            is_near = 2 * cdist(whole.points, pads[own]).max(1) / speed < 0.9 * budget
+            is_near = 2 * cdist(whole.points, pads[own]).max(1) / vehicle.cruise_speed < 0.9 * budget
             mine += whole.where((bases[cKDTree(pads).query(places)[1]] == base) & is_near)
         if mine:
-            shares |= zip((team[k] for k in own.tolist()), _share_among(mine, pads[own], speed, budget)[1], strict=True)
+            _, flights = _share_among(mine, pads[own], vehicle, budget)
+            shares |= zip((team[k] for k in own.tolist()), flights, strict=True)
     return {robot: flights for robot, flights in sorted(shares.items()) if flights}
