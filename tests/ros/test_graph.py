@@ -21,7 +21,6 @@ from rclpy.qos import qos_profile_sensor_data
 from aia_bringup.graph import Process
 from aia_bringup.prepare import executable_path
 from aia_ros import topics
-from aia_sim.vehicles_node import CLOCK
 
 DEMO = executable_path(Process("aia_bringup", "demo"))
 UNEVEN = "landmarks.height_sigma=2 robots.altitude=8 sensor.range=25 sensor.noise_slope=0 sensor.noise_floor=0.2"
@@ -103,7 +102,7 @@ def all_well(reports, nodes):
 
 def test_start_pause_and_stop_and_nothing_moves_while_the_clock_is_paused(tmp_path):
     with graph(tmp_path, set="robots.count=2", autostart=False, real_time_factor=20) as mission:
-        statuses, clock = mission.collect(topics.STATUS), mission.collect(CLOCK)
+        statuses, clock = mission.collect(topics.STATUS), mission.collect(topics.CLOCK)
         reports = mission.collect(topics.DIAGNOSTICS)
         mission.supervisor.start_all()
         mission.until(lambda: statuses and clock)

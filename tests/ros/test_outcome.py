@@ -1,7 +1,9 @@
 """What the end of each process means, under `ros2 launch` and the demo alike."""
 
+import os
 import signal
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -10,16 +12,23 @@ from ros_support import Options
 # isort: split
 from aia_bringup.graph import Files, mission_graph
 from aia_bringup.outcome import MOST_RESTARTS, Outcome
+from aia_bringup.with_gazebo import gazebo_graph
+from aia_sim.gazebo.installation import Gazebo
 
 KILLED = -signal.SIGKILL
 
 
 def processes(robots=2, **arguments):
     names = tuple(f"robot_{number}" for number in range(robots))
-    return {process.label: process for process in mission_graph(Options(**arguments), Files(*[Path()] * 6), names)}
+    graph = mission_graph(options := Options(**arguments), Files(*[Path()] * 4), names)
+    if options.vehicle == "gazebo":
+        graph += gazebo_graph(options, Gazebo(Path("gz"), (Path(),)), Path())
+    return {process.label: process for process in graph}
 
 
-GRAPH = processes(vehicle="gazebo", rviz=True)
+with mock.patch.dict(os.environ, DISPLAY=":0"):
+    GRAPH = processes(vehicle="gazebo", rviz=True, robots_per_process=1)
+(BRIDGE,) = (label for label in GRAPH if label.endswith("_bridge"))
 
 
 @pytest.fixture
@@ -35,7 +44,7 @@ def wanted(outcome):
 
 
 @pytest.mark.parametrize("code", [0, 1, KILLED])
-@pytest.mark.parametrize("label", ["gazebo", "parameter_bridge", "sensors"])
+@pytest.mark.parametrize("label", ["gazebo", BRIDGE, "sensors"])
 def test_the_end_of_a_simulator_is_a_failure_whatever_its_status(outcome, label, code):
     assert not outcome.note_end(GRAPH[label], code)
     assert outcome.is_final and wanted(outcome) == set()

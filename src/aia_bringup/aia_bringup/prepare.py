@@ -14,7 +14,7 @@ from ament_index_python import PackageNotFoundError, get_package_prefix
 from aia_bringup.graph import Files, Process, mission_graph
 from aia_bringup.options import Options
 from aia_bringup.view import write_rviz_config
-from aia_bringup.with_gazebo import check_gazebo, gazebo_processes
+from aia_bringup.with_gazebo import check_gazebo, prepare_gazebo
 from aia_core.compiled import announce_compilation
 from aia_core.errors import InputError
 from aia_core.files.yamlfile import read_yaml
@@ -85,7 +85,7 @@ def prepare(options: Options) -> Mission:
         write_rviz_config(problem, files.rviz)
         processes = mission_graph(options, files, problem.names, scenario.seed)
         if has_gazebo:
-            processes += gazebo_processes(options, problem, briefing, scratch)
+            processes += prepare_gazebo(options, problem, briefing, scratch)
         for process in processes:
             executable_path(process)
         rehearse(scenario)

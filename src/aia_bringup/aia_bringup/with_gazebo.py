@@ -1,6 +1,7 @@
 """Gazebo's part of a mission: its server, its window and a bridge, and the files that they open."""
 
 import sys
+from functools import partial
 from pathlib import Path
 
 from ament_index_python import get_packages_with_prefixes
@@ -14,6 +15,7 @@ from aia_sim.gazebo.topics import write_bridge
 from aia_sim.gazebo.view import View, write_window
 from aia_sim.gazebo.world import write_world
 
+_WORLD, _BRIDGE, _WINDOW = "world.sdf", "bridge.yaml", "window.config"
 _GRACE = 3.0  # seconds. Gazebo has nothing to save, and misses a SIGTERM that comes while it loads.
 
 
@@ -40,34 +42,30 @@ def check_gazebo(options: Options) -> Options:
     return options
 
 
-def gazebo_processes(options: Options, problem: Problem, briefing: Path, scratch: Path) -> list[Process]:
+def gazebo_graph(options: Options, gazebo: Gazebo, folder: Path) -> list[Process]:
     """The server and the window are started apart and with no shell, or they would outlive Ctrl-C."""
-    gazebo = Gazebo.find()
-    world, bridge, window = (scratch / name for name in ("world.sdf", "bridge.yaml", "window.config"))
-    lockstep = gazebo.compiled("lockstep.cc") if options.lockstep else None
-    write_world(problem, options.pace(len(problem.names)), lockstep, world)
-    write_bridge(problem.names, options.lockstep, bridge)
-
-    def gz_sim(name: str, *arguments: str, optional: bool = False) -> Process:
-        command = "sim", "-v", "1", *arguments
-        return Process(
-            "",
-            str(gazebo.program),
-            arguments=command,
-            optional=optional,
-            grace=_GRACE,
-            name=name,
-            environment=gazebo.environment(),
-        )
-
-    bridging = ("ros_gz_bridge", "parameter_bridge") if _has_ros_bridge() else ("aia_sim", "gazebo_bridge")
+    gz_sim = partial(Process, "", str(gazebo.program), grace=_GRACE, environment=gazebo.environment())
+    running = () if options.lockstep else ("-r",)  # in lockstep, the plugin sets it running
+    bridge = ("ros_gz_bridge", "parameter_bridge") if _has_ros_bridge() else ("aia_sim", "gazebo_bridge")
     processes = [
-        gz_sim("gazebo", "-s", *["-r"] * (not lockstep), str(world)),  # in lockstep, the plugin sets it running
-        Process(*bridging, {"config_file": str(bridge)}),
+        gz_sim(name="gazebo", arguments=("sim", "-v", "1", "-s", *running, str(folder / _WORLD))),
+        Process(*bridge, {"config_file": str(folder / _BRIDGE)}),
     ]
     if options.has_gazebo_window:
-        write_window(View(problem), window)
-        processes.append(gz_sim("gazebo-window", "-g", "--gui-config", str(window), optional=True))
+        arguments = "sim", "-v", "1", "-g", "--gui-config", str(folder / _WINDOW)
+        processes.append(gz_sim(name="gazebo-window", arguments=arguments, optional=True))
+    return processes
+
+
+def prepare_gazebo(options: Options, problem: Problem, briefing: Path, folder: Path) -> list[Process]:
+    """Writes Gazebo's files in `folder`, and returns the processes that the mission needs for it."""
+    gazebo = Gazebo.find()
+    lockstep = gazebo.compiled("lockstep.cc") if options.lockstep else None
+    write_world(problem, options.pace(len(problem.names)), lockstep, folder / _WORLD)
+    write_bridge(problem.names, options.lockstep, folder / _BRIDGE)
+    processes = gazebo_graph(options, gazebo, folder)
+    if options.has_gazebo_window:
+        write_window(View(problem), folder / _WINDOW)
         if _compiled_or_none(gazebo, "relay.cc", "the window will show no trails or ellipses"):
             processes.append(
                 Process("aia_bringup", "gazebo_markers", {"scenario": str(briefing)}, respawn=True, optional=True)
