@@ -13,9 +13,22 @@ import pytest
 
 from ros_support import launch_command, private_domain, processes_marked
 
+# isort: split
+from aia_core import InputError
+from aia_sim.gazebo.installation import Gazebo
+
 
 def needs(program):
     return pytest.mark.skipif(not shutil.which(program), reason=f"the program {program} is not installed")
+
+
+def _has_gazebo():
+    with suppress(InputError):
+        return bool(Gazebo.find())
+    return False
+
+
+needs_gazebo = pytest.mark.skipif(not _has_gazebo(), reason="Gazebo (gz) is not installed: run `make gazebo`")
 
 
 class Terminal:

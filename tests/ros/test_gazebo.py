@@ -21,10 +21,11 @@ from scipy.spatial.transform import Rotation
 
 from ros_support import assert_flown_well, graph, rows
 from support import scenario
-from terminals import terminals
+from terminals import needs_gazebo, terminals
 
 # isort: split
 from aia_msgs.msg import MissionStatus
+from ament_index_python import get_packages_with_prefixes
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 
@@ -45,14 +46,6 @@ PAIR = (
     "landmarks.items=[{mean: [6, 18], sigma: 2}, {mean: [18, 14], sigma: 2}]"
 )
 LINK = Process("aia_flight", "gazebo_link", {"scenario": "drones_small"}, ("robot_1",))
-
-
-@pytest.fixture
-def gazebo():
-    try:
-        return Gazebo.find()
-    except aia_core.InputError:
-        pytest.skip("Gazebo (gz) is not installed: run `make gazebo`")
 
 
 def publisher_of(mission, topic):
@@ -151,7 +144,9 @@ def test_a_missing_gazebo_is_explained(tmp_path, monkeypatch):
         prepare(Options(vehicle="gazebo", out=str(tmp_path)))
 
 
-def test_gazebo_starts_with_our_environment_first_on_the_path(gazebo, tmp_path, monkeypatch):
+@needs_gazebo
+def test_gazebo_starts_with_our_environment_first_on_the_path(tmp_path, monkeypatch):
+    gazebo = Gazebo.find()
     monkeypatch.setenv("PATH", f"{sys.prefix}/bin:{gazebo.program.parent}:{os.environ['PATH']}")
     write_world(Problem(scenario("drones_small")), 0.0, None, tmp_path / "world.sdf")
     environment = os.environ | gazebo.environment() | {"GZ_IP": "127.0.0.1", "GZ_PARTITION": f"aia-{os.getpid()}"}
@@ -166,7 +161,8 @@ def demo(**arguments):
 
 
 @pytest.mark.long
-def test_a_machine_that_stalls_flies_the_very_same_mission(gazebo, tmp_path):
+@needs_gazebo
+def test_a_machine_that_stalls_flies_the_very_same_mission(tmp_path):
     with terminals(tmp_path) as shell:
         assert shell.run(*demo(out=tmp_path / "idle")).finish() == 0
         loaded, chance = shell.run(*demo(out=tmp_path / "loaded")), random.Random(0)
@@ -184,7 +180,8 @@ def test_a_machine_that_stalls_flies_the_very_same_mission(gazebo, tmp_path):
 
 
 @pytest.mark.long
-def test_gazebo_flies_on_a_clock_that_does_not_wait_too(gazebo, tmp_path):
+@needs_gazebo
+def test_gazebo_flies_on_a_clock_that_does_not_wait_too(tmp_path):
     with terminals(tmp_path) as shell:
         assert shell.run(*demo(out=tmp_path / "run", clock="wall")).finish() == 0
     assert_flown_well(tmp_path / "run")
@@ -192,7 +189,8 @@ def test_gazebo_flies_on_a_clock_that_does_not_wait_too(gazebo, tmp_path):
 
 @pytest.mark.long
 @pytest.mark.parametrize("moment", ["Starting", "step 10"])
-def test_ctrl_c_leaves_no_process_and_the_flight_so_far(gazebo, tmp_path, moment):
+@needs_gazebo
+def test_ctrl_c_leaves_no_process_and_the_flight_so_far(tmp_path, moment):
     with terminals(tmp_path) as shell:
         flight = shell.run(*demo(out=tmp_path / "run", set=f"{PAIR} landmarks.accuracy=0.1"))
         flight.expect(moment)
@@ -200,6 +198,19 @@ def test_ctrl_c_leaves_no_process_and_the_flight_so_far(gazebo, tmp_path, moment
         flight.ctrl_c()
         assert flight.finish(15) == 130  # before any would be killed for not ending
     assert moment == "Starting" or aia_core.read_result(tmp_path / "run").steps >= 10
+
+
+@pytest.mark.long
+@needs_gazebo
+def test_the_death_of_the_relay_ends_the_flight_and_says_why(tmp_path):
+    if "ros_gz_bridge" in get_packages_with_prefixes():
+        pytest.skip("ros_gz_bridge is installed, so no relay runs")
+    with terminals(tmp_path) as shell:
+        flight = shell.run(*demo(out=tmp_path / "run", set=f"{PAIR} landmarks.accuracy=0.1"))
+        flight.expect("step 10")
+        os.kill(*flight.pids("/relay-"), signal.SIGKILL)
+        assert flight.finish(30) == 1 and "the relay to Gazebo has ended" in flight.said
+    assert aia_core.read_result(tmp_path / "run").steps >= 10
 
 
 @contextmanager
@@ -214,7 +225,8 @@ def virtual_screen():
 
 @pytest.mark.long
 @pytest.mark.skipif(not shutil.which("Xvfb"), reason="the program Xvfb is not installed")
-def test_the_window_shows_the_drones_with_their_trails_the_tags_and_their_ellipses(gazebo, tmp_path, monkeypatch):
+@needs_gazebo
+def test_the_window_shows_the_drones_with_their_trails_the_tags_and_their_ellipses(tmp_path, monkeypatch):
     def shows_all():
         hue, saturation, value = np.array(ImageGrab.grab(xdisplay=screen).convert("HSV"))[60:].T / 255
         hues = [0.12, *(colorsys.rgb_to_hsv(*robot_colour(robot))[0] for robot in range(2))]
@@ -232,7 +244,8 @@ def test_the_window_shows_the_drones_with_their_trails_the_tags_and_their_ellips
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", ["drones_small", "drones"])
-def test_the_mission_flies_in_gazebo_under_ros2_launch(gazebo, tmp_path, name):
+@needs_gazebo
+def test_the_mission_flies_in_gazebo_under_ros2_launch(tmp_path, name):
     pytest.importorskip("launch_ros", reason="ros2 launch (launch_ros) is not installed")
     with terminals(tmp_path) as shell:
         flight = shell.launch(scenario=name, vehicle="gazebo", headless=True, out=tmp_path / "run")

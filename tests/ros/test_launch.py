@@ -1,12 +1,13 @@
 """The launch files, under the real `ros2 launch`."""
 
 import os
+import re
 import signal
 
 import pytest
 
 from ros_support import SMALL, assert_equals_aia_run
-from terminals import needs, terminals
+from terminals import needs, needs_gazebo, terminals
 
 # isort: split
 import aia_core
@@ -75,17 +76,17 @@ def test_a_killed_mission_node_restarts_and_the_run_is_whole(shell, out):
     assert_equals_aia_run(out)
 
 
-@needs("gz")
-@pytest.mark.parametrize(("victim", "name"), [("world.sdf", "gazebo"), ("/parameter_bridge", "parameter_bridge")])
+@needs_gazebo
+@pytest.mark.parametrize(("victim", "name"), [("world.sdf", "gazebo"), ("_bridge\0", r"\w+_bridge")])
 def test_the_death_of_gazebo_or_its_bridge_fails_the_launch(shell, out, victim, name):
     launch = shell.launch(vehicle="gazebo", headless=True, set="robots.count=1", out=out)
     launch.until(lambda: (out / "journal.jsonl").exists() and (out / "journal.jsonl").read_text().count("\n") > 2)
     os.kill(*launch.pids(victim), signal.SIGKILL)
     assert launch.finish() == 1
-    assert f"stopped because {name} was killed by signal 9" in launch.said and (out / "result.json").exists()
+    assert re.search(f"stopped because {name} was killed by signal 9", launch.said) and (out / "result.json").exists()
 
 
-@needs("gz")
+@needs_gazebo
 def test_ctrl_c_ends_gazebo_quietly(shell, out):
     launch = shell.launch(vehicle="gazebo", headless=True, set="robots.count=1", out=out)
     launch.until((out / "scenario.yaml").exists)
