@@ -65,10 +65,10 @@ def test_before_the_build_it_says_what_to_do_and_leaves_the_shell_open(shell, cl
     assert done.stdout == "still here\n" and "make workspace" in done.stderr
 
 
-def installer(folder, name, status=0):
+def installer(folder, name, ending='touch "$5/conda-meta/gz-sim8-8.10.0.json"'):
     """A program that notes its arguments, and makes the prefix that it is given."""
     folder.mkdir(exist_ok=True)
-    (folder / name).write_text(f'#!/bin/sh\nmkdir "$5" && echo "$@" >"$5/arguments"\nexit {status}\n')
+    (folder / name).write_text(f'#!/bin/sh\nmkdir -p "$5/conda-meta" && echo "$@" >"$5/arguments"\n{ending}\n')
     (folder / name).chmod(0o755)
     return f"{folder}:/usr/bin:/bin"
 
@@ -83,8 +83,9 @@ without_system_gazebo = pytest.mark.skipif(
 @pytest.mark.parametrize("name", ["micromamba", "mamba", "conda"])
 def test_gazebo_is_installed_in_the_checkout_once_after_its_size_is_stated(clone, tmp_path, name):
     script = clone / "tools/get-gazebo"
-    assert run(script, PATH=installer(tmp_path / "bin", name, status=1)).returncode == 1
-    assert run(script, "--check").returncode == 1  # half an installation is none
+    for ending in ("exit 1", "exit 0", 'touch "$5/conda-meta/gz-sim8-8.10.0.json"; kill -TERM $PPID'):
+        assert run(script, PATH=installer(tmp_path / "bin", name, ending)).returncode
+        assert run(script, "--check").returncode == 1  # half an installation is none
     assert "3.1 GB" in run(script, PATH=installer(tmp_path / "bin", name)).stdout
     assert "--override-channels --channel conda-forge gz-sim8" in (clone / ".gazebo/arguments").read_text()
     again = run(script)
