@@ -1,4 +1,6 @@
 import json
+import os
+import signal
 
 import numpy as np
 import pytest
@@ -44,6 +46,20 @@ def test_drones_search_for_unlisted_tags_in_mujoco_and_land_at_their_starts(tmp_
     assert np.median(np.hypot(*np.diff(poses, axis=0).T)) > 9.5  # of 10 m
     unheard = [sum(grid.data) / len(grid.data) for grid in maps]
     assert unheard[0] > 80 and unheard[-1] < 1
+
+
+@pytest.mark.parametrize("keys", [{"scenario": "drones_small"}, {"scenario": "search", "set": SEARCH}])
+def test_a_flight_that_is_interrupted_as_it_takes_off_leaves_a_run_folder(tmp_path, keys):
+    pytest.importorskip("mujoco", reason="MuJoCo is not installed")
+    with graph(tmp_path, **keys, vehicle="mujoco", robots_per_process=5, real_time_factor=1) as mission:
+        statuses = mission.collect(topics.STATUS)
+        mission.supervisor.start_all()
+        mission.until(lambda: statuses and statuses[-1].state == statuses[-1].TAKING_OFF)
+        os.kill(mission.pid("mission"), signal.SIGINT)
+        assert mission.finish() == 3
+    result = aia_core.read_result(mission.out)
+    assert result.steps == 0 and not result.complete and (mission.out / "report.html").exists()
+    assert {row["role"] for row in rows(mission.out / "poses.csv")} == {"hold"}
 
 
 def test_an_unflyable_scenario_is_explained(tmp_path):

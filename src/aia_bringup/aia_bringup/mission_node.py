@@ -299,9 +299,7 @@ class MissionNode(AiaNode):
             return
         self._enter(state=MissionStatus.FINISHED)
         self.exit_status = LANDMARKS_LEFT
-        if self._progress.step < 0:
-            self._log.discard()
-        else:
+        if self._progress.has_begun:
             record, summary = self._log.write(self._report)
             print(summary, flush=True)
             if record.is_complete:

@@ -85,7 +85,7 @@ class Outcome:
         """Whether the logbook holds steps that the run folder lacks."""
         try:
             return not Logbook.of_folder(self._folder).progress.written
-        except InputError:  # no step was taken
+        except InputError:  # it never began
             return False
 
     def _may_restart(self, process: Process, code: int) -> bool:

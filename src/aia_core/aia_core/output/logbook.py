@@ -19,7 +19,7 @@ from aia_core.loading.store import load_scenario, save_scenario
 from aia_core.messages import Belief, Role, Scans
 from aia_core.output import entries
 from aia_core.output.console import summary_text
-from aia_core.output.folder import LOGBOOK, MAP_FILES, write_run
+from aia_core.output.folder import LOGBOOK, write_run
 from aia_core.output.record import Record
 from aia_core.output.recorder import Recorder
 from aia_core.problem import Problem
@@ -41,6 +41,11 @@ class Progress:
     has_robots: bool = True
     seconds: float = 0.0  # in the mission loop
     written: bool = False  # the run folder is whole, and on the disk
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether a step was called, or the drones were told to take off."""
+        return self.step >= 0 or self.clock_limit > 0
 
 
 class Logbook:
@@ -65,7 +70,7 @@ class Logbook:
         if not (folder / LOGBOOK).is_file():
             raise InputError(f"{folder}: has no {LOGBOOK}; give the run folder of a ROS mission that had started")
         logbook = cls(load_scenario(folder / "scenario.yaml"), folder)
-        if logbook.progress.step < 0:
+        if not logbook.progress.has_begun:
             raise InputError(f"{folder}: the mission ended before its first step, so there is nothing to rebuild")
         return logbook
 
@@ -86,12 +91,6 @@ class Logbook:
         self._file.mend()
         self._add("mission", layout=self._problem.seed)
         self._sync()
-
-    def discard(self) -> None:
-        """Leave the folder free for another try, after a mission that took no step."""
-        if self._file:
-            for name in (LOGBOOK, "scenario.yaml", *MAP_FILES):
-                (self._folder / name).unlink(missing_ok=True)
 
     def _sync(self) -> None:
         for path in (*self._folder.iterdir(), self._folder):
@@ -164,9 +163,10 @@ class Logbook:
     def _record(self) -> Record:
         recorder = Recorder(self._scenario, self._folder.resolve().name)
         poses, belief, truth = self._problem.starts, self.beliefs[-1], None
+        unheard = Role.LOST if self.progress.step >= 0 else Role.HOLD  # no scan is due during take-off
         for step in range(self._last_step() + 1):
             scans = Scans.join(step, list(self.scans[step].values()))
-            poses, roles = poses.copy(), np.full(len(poses), Role.LOST)
+            poses, roles = poses.copy(), np.full(len(poses), unheard)
             for robot, waypoint in self._expected[step].items():
                 poses[robot] = waypoint
             poses[scans.robots] = scans.poses
