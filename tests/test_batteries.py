@@ -10,7 +10,7 @@ import aia_core
 from aia_core.assignment.dispatcher import Dispatcher
 from aia_core.estimation.estimator import Estimator
 from aia_core.messages import Status
-from aia_core.mission import simulate
+from aia_core.mission.loop import simulate
 from aia_core.output.summary import Summary
 from aia_core.planning.planner import Planner
 from aia_core.problem import Problem

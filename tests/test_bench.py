@@ -17,7 +17,7 @@ from aia_core.bench.experiments import EXPERIMENTS
 from aia_core.bench.referee import is_lawful
 from aia_core.errors import InputError
 from aia_core.loading.store import load_scenario
-from aia_core.mission import simulate
+from aia_core.mission.loop import simulate
 from support import scenario
 
 

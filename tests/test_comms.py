@@ -5,7 +5,7 @@ import pytest
 
 from aia_core import mission
 from aia_core.estimation.estimator import Estimator
-from aia_core.mission import simulate
+from aia_core.mission.loop import simulate
 from support import assert_lawful, poses_of, scenario, statuses
 
 

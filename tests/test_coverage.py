@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from aia_core.estimation.coverage import Coverage, missed_by_pass
-from aia_core.mission import simulate
+from aia_core.mission.loop import simulate
 from aia_core.output.folder import search_entry
 from aia_core.problem import Problem
 from aia_core.sensing.edge import Edge

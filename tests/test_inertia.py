@@ -10,7 +10,7 @@ from aia_core.flight.margins import reserved
 from aia_core.flight.trajectory import Trajectory, at_rest
 from aia_core.flight.vehicle import REACTION_TIME, VehicleLimits
 from aia_core.messages import Role, Status
-from aia_core.mission import simulate
+from aia_core.mission.loop import simulate
 from drones import SAMPLES, fly
 from support import field, listed
 

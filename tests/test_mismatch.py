@@ -13,7 +13,7 @@ import aia_core
 from aia_core.cli import aia
 from aia_core.estimation.estimator import Estimator
 from aia_core.messages import Status
-from aia_core.mission import simulate
+from aia_core.mission.loop import simulate
 from aia_core.output.summary import Summary
 from aia_core.problem import Problem, without_truth
 from aia_core.simulation.truth import with_truth

@@ -13,7 +13,8 @@ import pytest
 import aia_core
 from aia_core.sensing.information import traits
 
-TEXT = (Path(__file__).parents[1] / "docs" / "python.md").read_text("utf-8").split("```python\n")[2].split("```")[0]
+PAGE = (Path(__file__).parents[1] / "docs" / "python.md").read_text("utf-8")
+TEXT = PAGE.split("## Your own sensor")[1].split("```python\n")[1].split("```")[0]
 
 
 def test_the_documented_sensor_localises_its_lamps(capsys):

@@ -12,7 +12,7 @@ import aia_core
 from aia_core import limits
 from aia_core.estimation.estimator import Estimator
 from aia_core.messages import UNLISTED, Scans
-from aia_core.mission import simulate
+from aia_core.mission.loop import simulate
 from aia_core.output.console import summary_text
 from aia_core.output.folder import result_document
 from aia_core.output.summary import Summary

@@ -3,7 +3,7 @@
 import pytest
 
 from aia_core.estimation import reasons
-from aia_core.mission import simulate
+from aia_core.mission.loop import simulate
 from aia_core.output.summary import Summary
 from support import assert_lawful, scenario
 

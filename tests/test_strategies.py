@@ -2,7 +2,7 @@
 
 import pytest
 
-from aia_core.mission import simulate
+from aia_core.mission.loop import simulate
 from support import assert_lawful, scenario, statuses
 
 

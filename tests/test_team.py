@@ -5,7 +5,7 @@ import pytest
 
 from aia_core.assignment.routes import Instance, Schedule, improve, recruit
 from aia_core.messages import Status
-from aia_core.mission import simulate
+from aia_core.mission.loop import simulate
 from aia_core.output.summary import Summary
 from aia_core.problem import Problem
 from aia_core.randomness import stream

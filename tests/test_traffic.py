@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from aia_core.messages import Role
-from aia_core.mission import simulate
+from aia_core.mission.loop import simulate
 from support import assert_lawful, poses_of, scenario, statuses
 
 

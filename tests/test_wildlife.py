@@ -9,7 +9,7 @@ import pytest
 import aia_core
 from aia_core.assignment.dispatcher import Dispatcher
 from aia_core.messages import Role, Status
-from aia_core.mission import simulate
+from aia_core.mission.loop import simulate
 from aia_core.output.folder import result_document, write_run
 from aia_core.output.summary import Summary
 from aia_core.problem import Problem

@@ -22,9 +22,9 @@ from aia_core.flight.guidance import check_flyable
 from aia_core.flight.margins import for_autopilots
 from aia_core.flight.starts import with_planning_radius
 from aia_core.loading.store import load_scenario, save_scenario
+from aia_core.mission.rehearsal import rehearse
 from aia_core.output.folder import claim_folder
 from aia_core.problem import Problem, without_truth
-from aia_core.rehearsal import rehearse
 from aia_core.scenario.parse import parse_overrides
 from aia_core.simulation.truth import with_truth
 

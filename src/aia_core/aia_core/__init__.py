@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from aia_core.api import Landmark, Result, load, read_result, run
+    from aia_core.api import Landmark, Mission, Result, load, read_result, run
     from aia_core.assignment.situation import Situation, Strategy
     from aia_core.errors import InputError
     from aia_core.scenario.schema import Scenario
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "Landmark",
+    "Mission",
     "Result",
     "Scenario",
     "Sensor",

@@ -7,15 +7,18 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from aia_core.assignment.situation import Strategy
+from aia_core.assignment.situation import Situation, Strategy
 from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.files.text import read_text
 from aia_core.limits import TABLE_BYTES
 from aia_core.loading.store import load_scenario
-from aia_core.mission import simulate
+from aia_core.mission.loop import Loop, simulate
+from aia_core.mission.waypoints import read_waypoints
 from aia_core.output.folder import VERSION, claim_folder, result_document, write_run
+from aia_core.output.record import Record
 from aia_core.scenario.schema import Scenario
 
 
@@ -59,6 +62,12 @@ def _result(document: Mapping[str, Any]) -> Result:
     )
 
 
+def _conclude(record: Record, folder: Path | None, report: bool) -> Result:
+    if folder:
+        write_run(record, folder, report=report)
+    return _result(result_document(record))
+
+
 def load(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read a scenario file or a bundled name. `overrides` maps keys such as "robots.count" to values."""
     return load_scenario(source, overrides)
@@ -74,10 +83,53 @@ def run(
 ) -> Result:
     """Simulate a loaded scenario, with your own `strategy` if given, and write a run folder if `out` is."""
     folder = None if out is None else claim_folder(Path(out), "", overwrite)
-    record = simulate(scenario, folder.name if folder else "mission", strategy)
-    if folder:
-        write_run(record, folder, report=report)
-    return _result(result_document(record))
+    return _conclude(simulate(scenario, folder.name if folder else "mission", strategy), folder, report)
+
+
+class Mission:
+    """A simulated mission that your code steps, and whose robots it may steer.
+
+    Stepped to its end with no waypoints, it is the mission of `run`.
+
+    Args:
+        scenario: as `load` returns it.
+        strategy: shares the work among the robots that you do not steer, in place of the scenario's.
+    """
+
+    def __init__(self, scenario: Scenario, *, strategy: Strategy | None = None) -> None:
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"Mission takes what aia_core.load returns, not a {type(scenario).__name__}")
+        self._loop = Loop(scenario, strategy)
+
+    @property
+    def done(self) -> bool:
+        """Whether no work is left, `max_steps` are used up, or every robot is lost."""
+        return self._loop.is_over
+
+    @property
+    def situation(self) -> Situation:
+        """What the station knows, as of the last exchange. It holds nothing of the truth."""
+        return self._loop.situation()
+
+    def step(self, waypoints: Mapping[int, ArrayLike] | None = None) -> None:
+        """Move every robot by one step, then take readings and update the belief.
+
+        Args:
+            waypoints: (x, y) or (x, y, heading) by robot, in metres and radians. Each of these robots makes for its
+                waypoint until the next exchange, round obstacles and other robots. The rest follow the strategy.
+
+        Raises:
+            InputError: if a waypoint is malformed or the mission is done. The mission is then as it was.
+        """
+        checked = {} if waypoints is None else read_waypoints(waypoints, self._loop.problem)
+        if self.done:
+            raise InputError(f"the mission ended at step {self._loop.step}; check `done` before each step")
+        self._loop.advance(checked)
+
+    def result(self, *, out: str | Path | None = None, report: bool = True, overwrite: bool = False) -> Result:
+        """The result so far; the mission can go on afterwards. The arguments are those of `run`."""
+        folder = None if out is None else claim_folder(Path(out), "", overwrite)
+        return _conclude(self._loop.record(folder.name if folder else "mission"), folder, report)
 
 
 def read_result(folder: str | Path) -> Result:

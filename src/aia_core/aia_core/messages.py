@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -158,6 +159,14 @@ class Belief:
         return not (self.has_work or self.homing)
 
 
+class Waypoint(NamedTuple):
+    """Where a user's code sends a robot."""
+
+    x: float  # m
+    y: float  # m
+    heading: float | None = None  # rad from the x axis; None leaves it to the robot
+
+
 @dataclass
 class Order:
     """One robot's task until the next exchange."""
@@ -170,6 +179,7 @@ class Order:
     controls: tuple[int, ...] = ()  # chosen by a central planner
     fences: Floats = field(default_factory=lambda: NO_FENCES)  # stay where a x + b y <= c, for each row a, b, c
     route: Floats = field(default_factory=lambda: NO_POINTS)  # viewpoints to pass in turn, once the targets are done
+    waypoint: Waypoint | None = None  # stop at exactly this, which is also the standoff
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from aia_msgs import msg
 
 from aia_core import limits
 from aia_core.messages import Belief, Order, Scans, snap_poses
+from aia_core.mission.warm_up import load_planner
 from aia_core.planning.motion import controls_for
 from aia_core.planning.planner import Planner
-from aia_core.warm_up import load_planner
 from aia_ros import convert, topics
 from aia_ros.convert import nanoseconds
 from aia_ros.node import AiaNode

@@ -1,6 +1,6 @@
 """Turns a belief into an order for every robot."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from aia_core.assignment.strategies import policy_for
 from aia_core.assignment.survey import Survey
 from aia_core.assignment.sweep import Sweep
 from aia_core.assignment.traffic import Traffic
-from aia_core.messages import Belief, Order, Role
+from aia_core.messages import Belief, Order, Role, Waypoint
 from aia_core.problem import Problem
 
 _ROUGHLY = 0.6  # strides from a viewpoint that any robot can get within
@@ -43,16 +43,23 @@ class Dispatcher:
         self._idlers = Idlers(problem)
         self._traffic = Traffic(problem) if problem.radius else None
 
-    def orders(self, belief: Belief, absent: Collection[int] = ()) -> list[Order]:
-        """A robot that was not heard at this step, or is `absent`, is told to hold and its work goes to others."""
-        active = belief.heard_at == belief.step
-        active[list(absent)] = False
-        situation = Situation(
-            belief.step, np.flatnonzero(active), np.flatnonzero(belief.wanted), belief.poses[:, :2].copy(),
-            belief.poses[:, 2].copy(), belief.focus.copy(), belief.covariance.copy(), self._problem.geodesics.distances,
-            self._problem.service.copy(),
-        )  # fmt: skip
-        given = self._assign(situation, belief) if active.any() else {}
+    def orders(
+        self, belief: Belief, absent: Collection[int] = (), waypoints: Mapping[int, Waypoint] | None = None
+    ) -> list[Order]:
+        """Every robot's order until the next exchange.
+
+        Args:
+            absent: robots that are told to hold, as are those not heard at this step. Their work goes to others.
+            waypoints: by robot, for those that the user steers. The strategy shares the work among the rest.
+        """
+        situation = Situation.of(self._problem, belief, absent)
+        active = np.isin(np.arange(len(belief.poses)), situation.robots)
+        steered = {
+            robot: Order(Role.EXPLORE, standoff=waypoint[:2], waypoint=waypoint)
+            for robot, waypoint in (waypoints or {}).items()
+            if active[robot]
+        }
+        given = self._assign(situation, belief, steered) if active.any() else {}
         orders = [given.get(robot) or Order(Role.HOLD if awake else Role.LOST) for robot, awake in enumerate(active)]
         if self._traffic and active.any():
             self._traffic.regulate(belief, active, orders)
@@ -60,18 +67,20 @@ class Dispatcher:
             self._batteries.note(belief, orders)
         return orders
 
-    def _assign(self, situation: Situation, belief: Belief) -> dict[int, Order]:
+    def _assign(self, situation: Situation, belief: Belief, steered: dict[int, Order]) -> dict[int, Order]:
         if self._survey:
             self._survey.drop_covered(belief)
-        if not self._batteries:
-            busy = self._work(situation, belief, None)
-            if not self._policy.moves_idle_robots or not (belief.wanted.any() or belief.searching):
-                return busy
-            reach = self._problem.along_ground(self._problem.edge(belief).reach)
-            return busy | self._idlers.orders(situation, busy, reach)
-        battery = self._batteries.review(belief, situation.robots)
-        busy = self._work(situation, belief, battery) if belief.has_work else {}
-        return self._batteries.overrule(belief, situation.robots, busy)
+        rest = _without(situation, steered) if steered else situation
+        if self._batteries:
+            battery = self._batteries.review(belief, situation.robots)
+            busy = self._work(rest, belief, battery) if belief.has_work and len(rest.robots) else {}
+            return self._batteries.overrule(belief, situation.robots, busy | steered)
+        if not len(rest.robots):
+            return steered
+        busy = self._work(rest, belief, None)
+        if self._policy.moves_idle_robots and (belief.wanted.any() or belief.searching):
+            busy |= self._idlers.orders(rest, busy, self._problem.along_ground(self._problem.edge(belief).reach))
+        return busy | steered
 
     def _work(self, situation: Situation, belief: Belief, battery: BatteryState | None) -> dict[int, Order]:
         """Orders for the robots that have something to do."""

@@ -1,9 +1,56 @@
 """What a strategy sees, and the form of a user's own."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from aia_core.compiled import Floats, Ints
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aia_core.compiled import Bools, Floats, Ints
+from aia_core.messages import NO_POINTS, Belief, Scans
+from aia_core.problem import Problem
+
+
+def _points(points: ArrayLike) -> Floats:
+    return np.array(points, float, order="C").reshape(-1, 2)
+
+
+class World:
+    """Where robots can go. Points are x, y in metres, one or as (n, 2)."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    @property
+    def bounds(self) -> Floats:
+        """x min, y min, x max and y max of the box that robots' centres stay in."""
+        return np.array(self._problem.space.bounds)
+
+    def is_free(self, points: ArrayLike) -> Bools:
+        """For each point, whether a robot there is in bounds and clear of every obstacle."""
+        return self._problem.space.is_free(_points(points))
+
+    def distances(self, origins: ArrayLike, goals: ArrayLike) -> Floats:
+        """Metres round obstacles from each origin (rows) to each goal; infinite if cut off."""
+        return self._problem.geodesics.distances(_points(origins), _points(goals))
+
+
+class CoverageMap(NamedTuple):
+    """How well each square cell of the search area has been listened to."""
+
+    origin: Floats  # x, y of the map's south-west corner [m]
+    cell_size: float  # m
+    missed: Floats  # (row, column), from the south-west: the chance that a landmark there is unheard; NaN outside
+
+
+class LastReadings(NamedTuple):
+    """The readings that reached the station at an exchange, a row each."""
+
+    robots: Ints
+    landmarks: Ints
+    poses: Floats  # (n, 3): the robot's x, y [m] and heading [rad] as it read
+    values: Floats  # (n, 2), in the sensor's unit; the second is 0 if the sensor gives one number
 
 
 @dataclass(frozen=True)
@@ -21,13 +68,51 @@ class Situation:
     estimates: Floats
     """x, y at which to look for every landmark."""
     covariances: Floats
-    _measure: Callable[[Floats, Floats], Floats]
     service: Floats
     """For every robot, about how many steps its sensor needs at a landmark. 0 if all carry one that reads metres."""
+    _problem: Problem = field(repr=False)
+    _belief: Belief = field(repr=False)
+    _scans: Sequence[Scans] = field(default=(), repr=False)
+
+    @classmethod
+    def of(cls, problem: Problem, belief: Belief, absent: Collection[int] = ()) -> "Situation":
+        """Its arrays are copies. A robot can take an order if it was heard at this exchange and is not `absent`."""
+        is_active = belief.heard_at == belief.step
+        is_active[list(absent)] = False
+        return cls(
+            belief.step, np.flatnonzero(is_active), np.flatnonzero(belief.wanted), belief.poses[:, :2].copy(),
+            belief.poses[:, 2].copy(), belief.focus.copy(), belief.covariance.copy(), problem.service.copy(),
+            problem, belief,
+        )  # fmt: skip
 
     def distances(self) -> Floats:
         """Metres round obstacles from each of `robots` (rows) to each of `landmarks`; infinite if cut off."""
-        return self._measure(self.positions[self.robots], self.estimates[self.landmarks])
+        return self._problem.geodesics.distances(self.positions[self.robots], self.estimates[self.landmarks])
+
+    @property
+    def world(self) -> World:
+        return World(self._problem)
+
+    @property
+    def coverage(self) -> CoverageMap | None:
+        """None unless the mission searches an area."""
+        if (percent := self._belief.missed) is None:
+            return None
+        raster = self._problem.raster
+        return CoverageMap(raster.origin.copy(), raster.size, np.where(percent < 0, np.nan, percent / 100))
+
+    @property
+    def readings(self) -> LastReadings:
+        """Empty in the situation that a strategy is called with, since over ROS it is sent only the belief."""
+        index_of = {name: index for index, name in enumerate(self._belief.ids)}
+        batches = [scans.numbered(index_of) for scans in self._scans]
+        nobody = np.zeros(0, np.int64)
+        return LastReadings(
+            np.concatenate([nobody, *(scans.robots[scans.owners] for scans in batches)]),
+            np.concatenate([nobody, *(scans.landmarks for scans in batches)]),
+            np.concatenate([np.zeros((0, 3)), *(scans.poses[scans.owners] for scans in batches)]),
+            np.concatenate([NO_POINTS, *(scans.values for scans in batches)]),
+        )
 
 
 Strategy = Callable[[Situation], Mapping[int, Sequence[int]]]

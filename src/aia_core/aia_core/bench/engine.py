@@ -14,7 +14,7 @@ from aia_core.bench.trial import Outcome, Result, Trial
 from aia_core.bench.workers import run_locally
 from aia_core.compiled import announce_compilation
 from aia_core.errors import InputError
-from aia_core.first_run import compile_ahead
+from aia_core.mission.first_run import compile_ahead
 from aia_core.output.console import progress_bar
 from aia_core.threads import cores
 

@@ -17,7 +17,7 @@ from aia_core.errors import InputError
 from aia_core.files.yamlfile import write_yaml
 from aia_core.loading.layout import spell_out
 from aia_core.loading.store import naming
-from aia_core.mission import simulate
+from aia_core.mission.loop import simulate
 from aia_core.output.summary import Summary
 from aia_core.scenario.parse import locate, parse
 from aia_core.scenario.schema import Scenario

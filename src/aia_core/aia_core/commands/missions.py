@@ -38,10 +38,10 @@ def run(
     wildlife, drones, drones_small.
     """
     from aia_core.compiled import announce_compilation
-    from aia_core.first_run import compile_ahead
     from aia_core.loading.store import load_scenario
     from aia_core.messages import Belief, Status
-    from aia_core.mission import simulate
+    from aia_core.mission.first_run import compile_ahead
+    from aia_core.mission.loop import simulate
     from aia_core.output.console import progress_bar
     from aia_core.output.folder import claim_folder
     from aia_core.scenario.parse import parse_overrides

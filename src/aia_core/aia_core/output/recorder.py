@@ -1,6 +1,7 @@
 """Collects a mission's history as it happens."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,12 @@ class Recorder:
         self._scans = [Scans.join(0, [])]
         self._heights = np.full(len(scenario.robots.starts or ()), scenario.robots.altitude)
         self.frames: list[Frame] = []
+
+    def copy(self) -> "Recorder":
+        """One that can be added to and finished, while this one goes on."""
+        other = copy(self)
+        other._scans, other.frames = [*self._scans], [*self.frames]
+        return other
 
     def _time(self, step: int) -> float:
         return round(step * self._scenario.robots.step_time, 6)

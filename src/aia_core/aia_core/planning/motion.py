@@ -1,11 +1,13 @@
 """Motion primitives, and choosing the one that best leads to a point."""
 
+import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from aia_core.compiled import Floats, Ints, inner_kernel
+from aia_core.messages import Waypoint
 from aia_core.problem import Problem
 from aia_core.world.walls import SKIN, Walls, can_move, norm
 
@@ -15,6 +17,8 @@ FORWARD, LEFT, TURN, COS, SIN, BULGE = range(6)
 DIRECTIONS = 36
 _KEEP_RIGHT = 0.35  # metres of progress that a metre to the right is worth, among other robots
 _TURN_COST = 0.45  # strides, for facing at right angles to the goal
+_ARRIVED = 1e-5  # m from a waypoint, which the rounding of poses cannot exceed
+_WIDEST_BEARING = math.pi / 3  # rad to a waypoint, past which turning on the spot is quicker than an arc
 
 Pose = tuple[float, float, float]
 """x, y and heading."""
@@ -49,6 +53,26 @@ def controls_for(problem: Problem) -> Floats:
         arcs += [(stride / 2, 0.0), (stride / 4, 0.0)]  # for tight places
     arcs += [(share * stride, 0.0) for share in (0.25, *parking) if parking]
     return np.array([_arc(length, turn) for length, turn in arcs])
+
+
+def exact_control(is_holonomic: bool, stride: float, pose: Pose, waypoint: Waypoint) -> Floats:
+    """A table of one control, which leads straight for `waypoint` and ends on it if that is within `stride` metres.
+
+    A differential drive takes the arc that is tangent to its heading: for a chord c at a bearing b, that turns by 2 b
+    and is c b / sin b long. If the bearing is wide it turns on the spot instead, as it does at the waypoint.
+    """
+    offset = complex(waypoint.x - pose[0], waypoint.y - pose[1]) * cmath.rect(1, -pose[2])  # in the body frame
+    chord, bearing = cmath.polar(offset)
+    if chord < _ARRIVED:
+        turn = 0.0 if is_holonomic or waypoint.heading is None else waypoint.heading - pose[2]
+        return np.array([_arc(0, math.remainder(turn, math.tau))])
+    if is_holonomic:
+        offset *= min(stride / chord, 1)
+        return np.array([[offset.real, offset.imag, 0, 1, 0, 0]], float)
+    if abs(bearing) > _WIDEST_BEARING:
+        return np.array([_arc(0, bearing)])
+    length = chord / float(np.sinc(bearing / math.pi))
+    return np.array([_arc(length, 2 * bearing) if length <= stride else _arc(min(chord, stride), bearing)])
 
 
 @inner_kernel

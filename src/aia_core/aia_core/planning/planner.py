@@ -13,7 +13,7 @@ from aia_core.planning.algorithm import Landmarks, algorithm_1
 from aia_core.planning.approach import Approach
 from aia_core.planning.bias import Search, Task
 from aia_core.planning.greedy import greedy_control
-from aia_core.planning.motion import Motion, controls_for, follow
+from aia_core.planning.motion import Motion, controls_for, exact_control, follow
 from aia_core.planning.route import passed
 from aia_core.planning.stall import StallWatch
 from aia_core.planning.steering import Steering
@@ -45,6 +45,7 @@ class Planner:
         self._weave, self._turn_limit = Weave(problem, robot), problem.turn_limit(robot)
         self._approach = None if problem.sensors[problem.sensor_of[robot]].is_metric else Approach(problem, robot)
         self._stall = None if self._approach or self._settings.replan == "on_change" else StallWatch(problem, robot)
+        self._is_holonomic = problem.settings.robots.model == "holonomic"
         self._order, self._briefed_at, self._is_news = Order(), 0, False
         self._local: LocalBelief | None = None
         self._algorithm: Iterator[Ints] | None = None
@@ -72,23 +73,45 @@ class Planner:
         self._steering = Steering(problem, motion, (x, y, heading))
         self._targets = self._ranked_targets()
         if self._stall and self._is_news:
-            self._stall.review((x, y), (*self._targets, -1)[0], self._belief, self._role in _RESTING)
+            is_resting = self._role in _RESTING or self._order.waypoint is not None  # it may be told to wait there
+            self._stall.review((x, y), (*self._targets, -1)[0], self._belief, is_resting)
         self._is_news = False
+        waypoints = self._coming_poses()
+        territory = None
+        if problem.vehicle.has_inertia:
+            territory = Territory(self._belief.poses[self._robot, :2], self._order.fences)
+            waypoints = self._with_next_leg(waypoints)
+        if self._is_holonomic and (waypoint := self._order.waypoint) and waypoint.heading is not None:
+            most = self._turn_limit or problem.vehicle.yaw_rate * problem.settings.robots.step_time
+            turn = math.remainder(waypoint.heading - self._facing, math.tau)
+            waypoints[:, 2] = self._facing + min(max(turn, -most), most)
+        elif self._turn_limit:
+            turn = 0.0 if self._role in _RESTING else self._aim - self._facing
+            waypoints[:, 2] = self._facing + turn * np.arange(1, len(waypoints) + 1)
+        self._expected = waypoints[0, 0], waypoints[0, 1]
+        return Plan(self._role, self._targets[0] if self._targets else -1, waypoints, territory)
+
+    def _coming_poses(self) -> Floats:
+        """x, y and heading after each coming step, as (step, 3)."""
+        if (poses := self._straight_to_waypoint()) is not None:
+            self._algorithm = None
+            return poses
         if (sequence := self._overriding_controls()) is None:
             self._algorithm = self._algorithm or algorithm_1(self)
             sequence = next(self._algorithm)
         else:
             self._algorithm = None  # its sequence no longer starts from here
-        waypoints = follow(self._controls, sequence, self._steering.pose)
-        territory = None
-        if problem.vehicle.has_inertia:
-            territory = Territory(self._belief.poses[self._robot, :2], self._order.fences)
-            waypoints = self._with_next_leg(waypoints)
-        if self._turn_limit:
-            turn = 0.0 if self._role in _RESTING else self._aim - self._facing
-            waypoints[:, 2] = self._facing + turn * np.arange(1, len(waypoints) + 1)
-        self._expected = waypoints[0, 0], waypoints[0, 1]
-        return Plan(self._role, self._targets[0] if self._targets else -1, waypoints, territory)
+        return follow(self._controls, sequence, self._steering.pose)
+
+    def _straight_to_waypoint(self) -> Floats | None:
+        """The next pose, as (1, 3). None if the order has no waypoint, or an obstacle or a robot is in the way."""
+        problem, waypoint, pose = self._problem, self._order.waypoint, self._steering.pose
+        if waypoint is None or len(self._order.path) or not problem.geodesics.sees(pose[:2], waypoint[:2]):
+            return None
+        control, first = exact_control(self._is_holonomic, problem.stride, pose, waypoint), np.zeros(1, np.int64)
+        if not Steering(problem, self._steering.motion._replace(controls=control), pose).starts_safely(first):
+            return None
+        return follow(control, first, pose)
 
     def _with_next_leg(self, waypoints: Floats) -> Floats:
         """Adds a second waypoint where it can be foreseen, so that a drone knows whether to brake or turn."""

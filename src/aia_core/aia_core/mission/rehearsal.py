@@ -1,7 +1,7 @@
 """Tiny missions that compile the hot loops once, before many processes would each do it or a timer starts."""
 
 from aia_core.loading.store import load_scenario
-from aia_core.mission import simulate
+from aia_core.mission.loop import simulate
 from aia_core.problem import Problem
 from aia_core.scenario.schema import Scenario
 

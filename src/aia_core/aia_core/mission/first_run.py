@@ -11,11 +11,18 @@ import numpy as np
 
 from aia_core.compiled import is_cached
 from aia_core.estimation.grid import log_posterior
+from aia_core.mission.warm_up import (
+    load_calibration,
+    load_cells,
+    load_dispatcher,
+    load_estimator,
+    load_steering,
+    load_tree,
+)
 from aia_core.problem import Problem
 from aia_core.scenario.schema import STRATEGIES, Scenario
 from aia_core.simulation.truth import Truth, with_truth
 from aia_core.threads import cores
-from aia_core.warm_up import load_calibration, load_cells, load_dispatcher, load_estimator, load_steering, load_tree
 
 
 def _compile_planning(scenario: Scenario) -> None:
