@@ -2,12 +2,11 @@
 
 import csv
 import json
-import os
-import signal
 import subprocess
 import sys
-import threading
+import sysconfig
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -145,30 +144,46 @@ def test_a_sweep_that_is_killed_resumes():
     assert finished()[:2] == kept and len(finished()) == 41
 
 
-@pytest.mark.slow
-def test_a_cluster_gives_the_local_rows_though_a_worker_is_killed(tmp_path):
-    from distributed import Client, LocalCluster
+def installed(name):
+    return Path(sysconfig.get_path("scripts"), name)
 
+
+@contextmanager
+def cluster(workers):
+    """Started by Dask's own commands, on loopback. Yields its address, and the scheduler's and workers' processes."""
+    local = "--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0", "--scheduler-file=scheduler.json"
+    commands = [("scheduler", "--port=0"), *[("worker", "--nthreads=1", "--no-nanny", "--local-directory=.")] * workers]
+    with open("dask.log", "w") as log:
+        processes = [subprocess.Popen([installed("dask"), *words, *local], stderr=log) for words in commands]
+    try:
+        wait_for(lambda: Path("dask.log").read_text().count("Registered to") == workers)
+        yield json.loads(Path("scheduler.json").read_text())["address"], processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.mark.slow
+def test_a_cluster_gives_the_local_rows_though_its_worker_and_then_its_scheduler_are_killed():
     Image.new("L", (40, 40), 254).save("room.png")
     Path("room.yaml").write_text("{image: room.png, resolution: 0.15, origin: [0, 0, 0]}")
     site = {"world": {"map": "room.yaml"}, "robots": {"count": 2}, "landmarks": {"count": 4}}
     Path("site.yaml").write_text(json.dumps(site))
     sweep = "sweep", "site.yaml", "--vary=planner.strategy=nearest,team", "--seeds=8"
     assert aia(*sweep, "--out=local")[0] == 0
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path), "silence_logs": 50}
-    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
-        before, killed_at = set(client.run(os.getpid).values()), []
-
-        def kill_one():
-            wait_for(lambda: len(finished()) >= 6)
-            os.kill(min(before), signal.SIGKILL)
-            killed_at.append(len(finished()))
-
-        (killer := threading.Thread(target=kill_one, daemon=True)).start()
-        status, text = aia(*sweep, "--scheduler", cluster.scheduler_address, "--out=out")
-        killer.join()
-    assert status == 0 and killed_at[0] < 15, text
+    with cluster(workers=2) as (address, (scheduler, worker, _)):
+        command = [installed("aia"), *sweep, "--scheduler", address, "--out=out"]
+        with subprocess.Popen([*command, "--seeds=6"], stderr=subprocess.PIPE, text=True) as first:
+            wait_for(lambda: len(finished()) >= 4 or first.poll() is not None)
+            worker.kill()
+            assert len(finished()) < 12 and first.wait() == 0, first.stderr.read()
+        assert rows() == [row for row in rows("local") if int(row["seed"]) < 6]
+        with subprocess.Popen([*command, "--seeds=1000"], stderr=subprocess.PIPE, text=True) as second:
+            wait_for(lambda: len(finished()) >= 14 or second.poll() is not None)
+            scheduler.kill()
+            assert second.wait() == 2 and "the same command resumes" in second.stderr.read()
+    assert aia(*sweep, "--out=out")[0] == 0
     assert rows() == rows("local") and len(rows()) == 16
 
 

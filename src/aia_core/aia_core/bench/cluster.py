@@ -1,6 +1,5 @@
 """Runs trials on a Dask cluster, which gives those of a lost worker to another."""
 
-import asyncio
 import logging
 import pickle
 import sys
@@ -8,7 +7,7 @@ import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 from aia_core.bench.trial import Outcome, Trial, attempt
@@ -51,21 +50,22 @@ def _outcome(future: Any) -> Outcome:
 
 def run_on_cluster(trials: Sequence[Trial], client: Any, stop: threading.Event) -> Iterator[tuple[Trial, Outcome]]:
     """In the order in which they finish, until `stop` is set."""
-    from distributed import wait
-
     waiting, running = deque(trials), dict[Any, Trial]()
+    has_news = threading.Event()  # Dask's own `wait` serves only a client that is the process's default
     try:
         while (waiting or running) and not stop.is_set():
             # No more than can run at once, or a trial that kills its worker would be blamed on those queued there.
             threads = max(sum(client.nthreads().values()), 1)
             while waiting and len(running) < threads:
-                running[client.submit(attempt, pickle.dumps(waiting[0]), pure=False)] = waiting[0]
-                waiting.popleft()
-            with suppress(TimeoutError, asyncio.TimeoutError):
-                wait(list(running), 5 * POLL, "FIRST_COMPLETED")
+                future = client.submit(attempt, pickle.dumps(waiting[0]), pure=False)
+                future.add_done_callback(lambda _: has_news.set())
+                running[future] = waiting.popleft()
+            has_news.wait(5 * POLL)
+            has_news.clear()
             for future in [future for future in running if future.done()]:
                 yield running.pop(future), _outcome(future)
     except Exception as error:  # a lost connection shows in many ways
+        cause = ": ".join([type(error).__name__, *str(error).splitlines()[:1]])
         raise InputError(
-            f"--scheduler: lost it ({type(error).__name__}). The finished runs are kept; the same command resumes"
+            f"--scheduler: lost it ({cause}). The finished runs are kept; the same command resumes"
         ) from None
