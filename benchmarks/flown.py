@@ -16,7 +16,7 @@ import numpy as np
 from ament_index_python import get_package_prefix
 
 import aia_core
-from aia_core.ellipses import CHI2_95
+from aia_core.numerics.ellipses import CHI2_95
 
 SCENARIOS = "drones_small", "drones", "search", "wildlife"
 SEEDS = {"mujoco": 5, "gazebo": 1}

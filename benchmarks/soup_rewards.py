@@ -15,7 +15,7 @@ from stonesoup.types.state import GaussianState
 from stonesoup.types.track import Track
 from stonesoup.updater.kalman import ExtendedKalmanUpdater
 
-from aia_core.compiled import Floats
+from aia_core.numerics.arrays import Floats
 
 Config = Mapping[Robot, Sequence[Move]]
 

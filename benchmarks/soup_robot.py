@@ -13,10 +13,10 @@ from stonesoup.sensormanager.action import Action, ActionableProperty, ActionGen
 from stonesoup.types.array import StateVector
 from stonesoup.types.detection import TrueDetection
 
-from aia_core.compiled import Floats
-from aia_core.messages import NO_FENCES
+from aia_core.models.messages import NO_FENCES
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 from aia_core.planning.motion import BULGE, FORWARD, LEFT, TURN, controls_for, is_safe, moved
-from aia_core.problem import Problem
 
 Pose = tuple[float, float, float]
 SPOT_TURNS, ARC_TURNS = (0, 90), (0, 30, 80, 160)  # degrees a step, to either side

@@ -11,9 +11,9 @@ from soup_robot import Robot, Vehicle
 from stonesoup.sensormanager import GreedySensorManager
 from stonesoup.sensormanager.tree_search import MonteCarloTreeSearchSensorManager
 
-from aia_core.compiled import Floats, Ints
-from aia_core.messages import Belief, snap_poses
-from aia_core.problem import Problem
+from aia_core.models.messages import Belief, snap_poses
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats, Ints
 
 _EPOCH = datetime(2000, 1, 1)
 

@@ -14,13 +14,13 @@ from aia_core.bench.trial import Result
 from aia_core.errors import InputError
 from aia_core.estimation.estimator import Estimator
 from aia_core.loading.store import load_scenario
-from aia_core.messages import Role
 from aia_core.mission.loop import simulate
 from aia_core.mission.rehearsal import rehearse
+from aia_core.models.messages import Role
+from aia_core.models.problem import Problem
 from aia_core.output.record import Record
 from aia_core.output.recorder import Recorder
 from aia_core.output.summary import Summary
-from aia_core.problem import Problem
 from aia_core.scenario.schema import Scenario
 from aia_core.simulation.truth import Truth, with_truth
 

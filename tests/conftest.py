@@ -38,7 +38,7 @@ def pytest_runtest_setup(item):
 @pytest.fixture(autouse=True)
 def _no_compile_notice():
     """What a command prints in this process must not depend on which loops the cache happens to hold."""
-    from aia_core.compiled import quietly  # numpy must not be loaded before its threads are limited
+    from aia_core.jit.progress import quietly  # numpy must not be loaded before its threads are limited
 
     with quietly():
         yield

@@ -7,9 +7,9 @@ import numpy as np
 from aia_core.assignment.dispatcher import Dispatcher
 from aia_core.estimation.estimator import Estimator
 from aia_core.flight.guidance import Guidance
-from aia_core.messages import Belief, snap_poses
+from aia_core.models.messages import Belief, snap_poses
+from aia_core.models.problem import Problem
 from aia_core.planning.planner import Planner
-from aia_core.problem import Problem
 from aia_core.simulation.truth import Truth, with_truth
 
 SAMPLES = 20  # in each step

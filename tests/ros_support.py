@@ -22,7 +22,7 @@ import aia_core  # noqa: E402
 from aia_bringup.options import Options  # noqa: E402
 from aia_bringup.prepare import executable_path, prepare  # noqa: E402
 from aia_bringup.supervisor import Supervisor, private_domain  # noqa: E402
-from aia_core.flight.margins import tracking_margin  # noqa: E402
+from aia_core.models.margins import tracking_margin  # noqa: E402
 from aia_ros import topics  # noqa: E402
 from forks import Fork, is_python  # noqa: E402
 

@@ -6,8 +6,8 @@ import shapely
 from aia_core.estimation.bayes import Bayes
 from aia_core.estimation.calibrator import JointCalibrator
 from aia_core.loading.store import load_scenario
-from aia_core.messages import Scans, Status
-from aia_core.problem import Problem
+from aia_core.models.messages import Scans, Status
+from aia_core.models.problem import Problem
 from aia_core.sensing.edge import Edge
 
 

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from aia_core.logs.clean import clean
 from aia_core.logs.log import Log, Poses, Ranges
 from aia_core.logs.replay import replay
-from aia_core.output.folder import result_document
+from aia_core.output.result import result_document
 from aia_core.scenario.schema import Scenario
 
 

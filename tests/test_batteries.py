@@ -9,11 +9,11 @@ import pytest
 import aia_core
 from aia_core.assignment.dispatcher import Dispatcher
 from aia_core.estimation.estimator import Estimator
-from aia_core.messages import Status
 from aia_core.mission.loop import simulate
+from aia_core.models.messages import Status
+from aia_core.models.problem import Problem
 from aia_core.output.summary import Summary
 from aia_core.planning.planner import Planner
-from aia_core.problem import Problem
 from aia_core.simulation.truth import Truth
 from support import assert_lawful, field, listed, poses_of, scenario, statuses
 

@@ -63,7 +63,7 @@ def test_checking_a_sensor_on_a_new_machine_adds_nothing_to_a_refusal(tmp_path):
 
 def test_compiling_is_announced_once_and_not_again_from_the_cache(tmp_path):
     program = (
-        "from aia_core.compiled import announce_compilation\n"
+        "from aia_core.jit.progress import announce_compilation\n"
         "from aia_core.sensing.indirect import wrapped\n"
         "with announce_compilation(): wrapped(7.0, 2.0), wrapped(7, 2)"
     )

@@ -5,8 +5,8 @@ import pytest
 
 from aia_core.estimation.coverage import Coverage, missed_by_pass
 from aia_core.mission.loop import simulate
-from aia_core.output.folder import search_entry
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
+from aia_core.output.result import search_entry
 from aia_core.sensing.edge import Edge
 from aia_core.simulation.truth import Truth
 from support import field

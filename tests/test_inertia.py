@@ -5,12 +5,12 @@ import pytest
 import shapely
 from scipy.spatial.distance import pdist
 
-from aia_core.endurance import Endurance
-from aia_core.flight.margins import reserved
 from aia_core.flight.trajectory import Trajectory, at_rest
-from aia_core.flight.vehicle import REACTION_TIME, VehicleLimits
-from aia_core.messages import Role, Status
 from aia_core.mission.loop import simulate
+from aia_core.models.endurance import Endurance
+from aia_core.models.margins import reserved
+from aia_core.models.messages import Role, Status
+from aia_core.models.vehicle import REACTION_TIME, VehicleLimits
 from drones import SAMPLES, fly
 from support import field, listed
 

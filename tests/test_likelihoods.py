@@ -15,7 +15,7 @@ from aia_core.estimation.observations import COLUMNS, FIRST, HEADING, HEARD, TUR
 from aia_core.estimation.octree import Octree
 from aia_core.estimation.prior import Prior
 from aia_core.estimation.weighing import Models
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
 from aia_core.sensing.calibration import Calibration
 from aia_core.sensing.edge import Edge
 from aia_core.sensing.information import information, readings_needed, traits

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import aia_core
-from aia_core.messages import Role, Status
+from aia_core.models.messages import Role, Status
+from aia_core.models.problem import Problem
 from aia_core.output.folder import claim_folder
 from aia_core.output.logbook import Logbook
-from aia_core.problem import Problem
 from support import scan
 
 SETTINGS = {"robots.count": 1, "landmarks.count": 1, "landmarks.height_sigma": 1}

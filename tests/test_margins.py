@@ -4,10 +4,10 @@ import shapely
 
 import aia_core
 from aia_core.flight.geofence import Geofence
-from aia_core.flight.margins import BODY_RADIUS, allowance, for_autopilots, planning_radius, tracking_margin
 from aia_core.flight.starts import tight_start, with_planning_radius
 from aia_core.loading.store import save_scenario
 from aia_core.mission.loop import simulate
+from aia_core.models.margins import BODY_RADIUS, allowance, for_autopilots, planning_radius, tracking_margin
 from support import scenario
 
 

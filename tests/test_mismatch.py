@@ -12,10 +12,10 @@ from click.testing import CliRunner
 import aia_core
 from aia_core.cli import aia
 from aia_core.estimation.estimator import Estimator
-from aia_core.messages import Status
 from aia_core.mission.loop import simulate
+from aia_core.models.messages import Status
+from aia_core.models.problem import Problem, without_truth
 from aia_core.output.summary import Summary
-from aia_core.problem import Problem, without_truth
 from aia_core.simulation.truth import with_truth
 from support import one_landmark, scan, scenario, statuses
 
@@ -181,7 +181,9 @@ def test_compiling_is_not_counted_as_mission_time(monkeypatch):
     from numba.core import event
 
     clock = [0.0]
-    monkeypatch.setattr("aia_core.compiled.time", SimpleNamespace(**vars(time) | {"perf_counter": lambda: clock[0]}))
+    monkeypatch.setattr(
+        "aia_core.jit.progress.time", SimpleNamespace(**vars(time) | {"perf_counter": lambda: clock[0]})
+    )
 
     class Slow(event.Listener):
         def on_start(self, _):

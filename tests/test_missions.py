@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from aia_core.messages import Role
 from aia_core.mission.loop import simulate
+from aia_core.models.messages import Role
 from aia_core.output.summary import Summary
 from support import assert_lawful, poses_of, scenario, statuses
 

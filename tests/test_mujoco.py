@@ -8,7 +8,7 @@ from aia_core.errors import InputError
 from aia_core.flight.guidance import Guidance
 from aia_core.flight.headings import Headings
 from aia_core.flight.trajectory import Trajectory, at_rest
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
 from support import scenario
 
 pytest.importorskip("mujoco", reason="mujoco is not installed: run `pip install mujoco`")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
 from support import assert_lawful, scenario, statuses
 
 pytest.importorskip("stonesoup", reason="Stone Soup is not installed: pip install '.[peer]'")

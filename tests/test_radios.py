@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from aia_core.ellipses import CHI2_95
 from aia_core.estimation.estimator import Estimator
 from aia_core.logs.clean import CleanLog
 from aia_core.logs.replay import replay
 from aia_core.logs.track import Track
-from aia_core.messages import Status
-from aia_core.output.folder import result_document
+from aia_core.models.messages import Status
+from aia_core.numerics.ellipses import CHI2_95
 from aia_core.output.record import Readings
+from aia_core.output.result import result_document
 from aia_core.scenario.schema import Scenario
 from support import one_landmark, scan
 

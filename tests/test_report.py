@@ -14,11 +14,11 @@ from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.wait import WebDriverWait
 
-from aia_core.ellipses import CHI2_95
 from aia_core.estimation.reasons import AMBIGUOUS
 from aia_core.loading.store import load_scenario
-from aia_core.messages import Findings, Role, Status
 from aia_core.mission.loop import simulate
+from aia_core.models.messages import Findings, Role, Status
+from aia_core.numerics.ellipses import CHI2_95
 from aia_core.output.animation import write_animation
 from aia_core.output.record import Frame, Readings, Record
 from aia_core.output.report import write_report

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
-from aia_core.messages import NO_FENCES
 from aia_core.mission.loop import simulate
+from aia_core.models.messages import NO_FENCES
 from aia_core.output.summary import Summary
 from aia_core.planning.algorithm import algorithm_1
 from aia_core.planning.bias import Search, Task

@@ -11,13 +11,13 @@ from scipy.spatial import cKDTree
 import aia_core
 from aia_core import limits
 from aia_core.estimation.estimator import Estimator
-from aia_core.messages import UNLISTED, Scans
 from aia_core.mission.loop import simulate
+from aia_core.models.messages import UNLISTED, Scans
+from aia_core.models.problem import Problem
 from aia_core.output.console import summary_text
-from aia_core.output.folder import result_document
+from aia_core.output.result import result_document
 from aia_core.output.summary import Summary
 from aia_core.planning.weave import Weave
-from aia_core.problem import Problem
 from support import assert_lawful, field, listed, poses_of, scenario, statuses
 
 U = [[0, 0], [400, 0], [400, 400], [290, 400], [290, 110], [110, 110], [110, 400], [0, 400]]

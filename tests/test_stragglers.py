@@ -6,8 +6,8 @@ import pytest
 from aia_core.estimation import calibrator, verdicts
 from aia_core.estimation.correlation import apparent_correlation
 from aia_core.estimation.estimator import Estimator
-from aia_core.messages import Status
 from aia_core.mission.loop import simulate
+from aia_core.models.messages import Status
 from support import one_landmark, scenario
 
 

@@ -12,8 +12,8 @@ from aia_core.assignment.lanes import share_out
 from aia_core.assignment.survey import Revision
 from aia_core.assignment.tours import Instance, anneal, build
 from aia_core.assignment.viewpoints import lay
-from aia_core.problem import Problem
-from aia_core.randomness import stream
+from aia_core.models.problem import Problem
+from aia_core.numerics.randomness import stream
 from support import field, scenario
 
 WALLS = [[[60, 100], [240, 100], [240, 130], [60, 130]], [[140, 170], [160, 170], [160, 300], [140, 300]]]

@@ -6,9 +6,9 @@ from scipy.interpolate import BPoly
 from aia_core.flight.control import VelocityLoop, velocity_command, yaw_rate_command
 from aia_core.flight.guidance import Guidance
 from aia_core.flight.headings import Headings
-from aia_core.flight.territory import Territory
 from aia_core.flight.trajectory import Trajectory, at_rest
-from aia_core.messages import NO_FENCES
+from aia_core.models.messages import NO_FENCES
+from aia_core.models.territory import Territory
 from support import scenario
 
 SMALL = scenario("drones_small")

@@ -3,11 +3,11 @@ import itertools
 import numpy as np
 import pytest
 
-from aia_core.messages import NO_FENCES
+from aia_core.models.messages import NO_FENCES
+from aia_core.numerics.randomness import stream
 from aia_core.planning.bias import Search, Task
 from aia_core.planning.motion import BULGE, Motion, controls_for, follow
 from aia_core.planning.tree import grow
-from aia_core.randomness import stream
 from support import one_landmark
 
 MOVES = np.array([[0, 0], [0.2, 0], [0, 0.2], [-0.2, 0], [0, -0.2]])

@@ -8,11 +8,12 @@ import pytest
 
 import aia_core
 from aia_core.assignment.dispatcher import Dispatcher
-from aia_core.messages import Role, Status
 from aia_core.mission.loop import simulate
-from aia_core.output.folder import result_document, write_run
+from aia_core.models.messages import Role, Status
+from aia_core.models.problem import Problem
+from aia_core.output.folder import write_run
+from aia_core.output.result import result_document
 from aia_core.output.summary import Summary
-from aia_core.problem import Problem
 from support import assert_lawful, field, listed, poses_of, scenario, statuses
 from telemetry import wrap
 

@@ -34,7 +34,7 @@ from aia_bringup.graph import Process
 from aia_bringup.options import Options
 from aia_bringup.prepare import executable_path, prepare
 from aia_core.flight.trajectory import at_rest
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
 from aia_ros import convert, topics
 from aia_sim.gazebo.installation import Gazebo
 from aia_sim.gazebo.topics import write_bridge

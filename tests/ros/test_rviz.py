@@ -28,8 +28,8 @@ from aia_bringup.scene.team import Team
 from aia_bringup.view import ORIGIN_FRAME, write_rviz_config
 from aia_core.estimation.estimator import Estimator
 from aia_core.loading.store import load_scenario
-from aia_core.messages import UNLISTED, Role, Scans, Status
-from aia_core.problem import Problem
+from aia_core.models.messages import UNLISTED, Role, Scans, Status
+from aia_core.models.problem import Problem
 from aia_ros import convert, drawing, topics
 from aia_ros.coverage import grid_from, grid_message
 from aia_sim import firefly

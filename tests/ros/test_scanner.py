@@ -14,7 +14,7 @@ from nav_msgs.msg import Odometry
 
 import aia_core
 from aia_bringup.graph import Process
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
 from aia_ros import convert, topics
 
 A, B, C = Problem(scenario("drones_small")).priors.ids[:3]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from aia_bringup.options import Options
-from aia_core.threads import cores
+from aia_core.jit.threads import cores
 from aia_sim import firefly
 
 Parameters = Mapping[str, object]

@@ -17,7 +17,7 @@ from std_srvs.srv import Trigger
 from aia_bringup.readiness import Readiness
 from aia_core.flight.starts import tight_start
 from aia_core.loading.store import load_scenario
-from aia_core.messages import Status
+from aia_core.models.messages import Status
 from aia_core.output.folder import claim_folder
 from aia_core.output.logbook import Logbook, Progress
 from aia_ros import convert, topics

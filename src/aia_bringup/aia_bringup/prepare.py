@@ -15,16 +15,16 @@ from aia_bringup.graph import Files, Process, mission_graph
 from aia_bringup.options import Options
 from aia_bringup.view import write_rviz_config
 from aia_bringup.with_gazebo import check_gazebo, prepare_gazebo
-from aia_core.compiled import announce_compilation
 from aia_core.errors import InputError
 from aia_core.files.yamlfile import read_yaml
 from aia_core.flight.guidance import check_flyable
-from aia_core.flight.margins import for_autopilots
 from aia_core.flight.starts import with_planning_radius
+from aia_core.jit.progress import announce_compilation
 from aia_core.loading.store import load_scenario, save_scenario
 from aia_core.mission.rehearsal import rehearse
+from aia_core.models.margins import for_autopilots
+from aia_core.models.problem import Problem, without_truth
 from aia_core.output.folder import claim_folder
-from aia_core.problem import Problem, without_truth
 from aia_core.scenario.parse import parse_overrides
 from aia_core.simulation.truth import with_truth
 

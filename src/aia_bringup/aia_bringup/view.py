@@ -6,7 +6,7 @@ from ament_index_python import get_package_share_path
 
 from aia_bringup.scene.layout import PITCH, Layout
 from aia_core.files.yamlfile import read_yaml, write_yaml
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
 
 ORIGIN_FRAME = "rviz_origin"  # `map`, moved to the world if that is far from zero
 

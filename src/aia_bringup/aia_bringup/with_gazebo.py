@@ -9,7 +9,7 @@ from ament_index_python import get_packages_with_prefixes
 from aia_bringup.graph import Process
 from aia_bringup.options import Options
 from aia_core.errors import InputError
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
 from aia_sim.gazebo.installation import Gazebo
 from aia_sim.gazebo.topics import write_bridge
 from aia_sim.gazebo.view import View, write_window

@@ -10,15 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aia_core.assignment.situation import Situation, Strategy
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.files.text import read_text
 from aia_core.limits import TABLE_BYTES
 from aia_core.loading.store import load_scenario
 from aia_core.mission.loop import Loop, simulate
 from aia_core.mission.waypoints import read_waypoints
-from aia_core.output.folder import VERSION, claim_folder, result_document, write_run
+from aia_core.numerics.arrays import Floats
+from aia_core.output.folder import claim_folder, write_run
 from aia_core.output.record import Record
+from aia_core.output.result import VERSION, result_document
 from aia_core.scenario.schema import Scenario
 
 

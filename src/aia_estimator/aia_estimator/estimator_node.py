@@ -8,9 +8,9 @@ from typing import Any
 from aia_msgs.msg import MissionStatus, RangeScan, RollCall
 
 from aia_core.estimation.estimator import Estimator
-from aia_core.messages import Scans
 from aia_core.mission.warm_up import load_estimator
-from aia_core.problem import Problem
+from aia_core.models.messages import Scans
+from aia_core.models.problem import Problem
 from aia_estimator.journal import Journal
 from aia_ros import convert, topics
 from aia_ros.convert import SECOND, nanoseconds

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from aia_core.errors import InputError
 from aia_core.files.json_lines import JsonLines, whole_lines
-from aia_core.messages import Scans
+from aia_core.models.messages import Scans
 from aia_core.output.entries import scans_from
 
 

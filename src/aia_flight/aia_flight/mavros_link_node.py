@@ -12,16 +12,16 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.flight.geofence import Geofence
 from aia_core.flight.guidance import check_flyable, is_aloft
 from aia_core.flight.headings import Headings
-from aia_core.flight.margins import for_autopilots, tracking_margin
 from aia_core.flight.origins import origins
 from aia_core.flight.reference import Reference
 from aia_core.flight.sequencer import LIFT_HEIGHT, Phase, Sequencer, Stage
 from aia_core.flight.trajectory import at_rest
+from aia_core.models.margins import for_autopilots, tracking_margin
+from aia_core.numerics.arrays import Floats
 from aia_flight.anchor import ANCHOR
 from aia_flight.autopilot_client import AutopilotClient
 from aia_ros import convert, mavros, topics

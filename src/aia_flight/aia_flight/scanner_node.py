@@ -9,8 +9,8 @@ import numpy as np
 from aia_msgs.msg import MissionStatus, Range, RangeScan, VehicleStatus
 from nav_msgs.msg import Odometry
 
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
+from aia_core.numerics.arrays import Floats
 from aia_ros import convert, topics
 from aia_ros.convert import SECOND, nanoseconds
 from aia_ros.node import AiaNode

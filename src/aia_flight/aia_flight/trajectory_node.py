@@ -11,9 +11,9 @@ from aia_msgs.msg import FlightLog, MissionStatus, Plan, VehicleStatus
 from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import Odometry
 
-from aia_core.compiled import Floats
 from aia_core.flight.guidance import Guidance, check_flyable, is_aloft
 from aia_core.flight.headings import Headings
+from aia_core.numerics.arrays import Floats
 from aia_flight.anchor import ANCHOR
 from aia_ros import convert, topics
 from aia_ros.convert import SECOND, nanoseconds

@@ -5,8 +5,8 @@ from typing import Any
 from aia_msgs import msg
 
 from aia_core import limits
-from aia_core.messages import Belief, Order, Scans, snap_poses
 from aia_core.mission.warm_up import load_planner
+from aia_core.models.messages import Belief, Order, Scans, snap_poses
 from aia_core.planning.motion import controls_for
 from aia_core.planning.planner import Planner
 from aia_ros import convert, topics

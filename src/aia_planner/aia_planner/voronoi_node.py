@@ -9,8 +9,8 @@ from nav_msgs.msg import OccupancyGrid
 
 from aia_core.assignment.cells import cell_outlines
 from aia_core.assignment.dispatcher import Dispatcher
-from aia_core.compiled import Floats
 from aia_core.mission.warm_up import load_dispatcher
+from aia_core.numerics.arrays import Floats
 from aia_ros import convert, drawing, topics
 from aia_ros.coverage import grid_from
 from aia_ros.node import AiaNode

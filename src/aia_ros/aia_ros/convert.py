@@ -13,13 +13,13 @@ from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from aia_core import limits
-from aia_core.compiled import Floats
 from aia_core.estimation.roster import is_id
 from aia_core.flight.headings import Headings
-from aia_core.flight.territory import Territory
 from aia_core.flight.trajectory import Trajectory
-from aia_core.messages import UNLISTED, Belief, Findings, Order, Role, Scans, Status, figure_key, snap_poses
-from aia_core.problem import Problem
+from aia_core.models.messages import UNLISTED, Belief, Findings, Order, Role, Scans, Status, figure_key, snap_poses
+from aia_core.models.problem import Problem
+from aia_core.models.territory import Territory
+from aia_core.numerics.arrays import Floats
 from aia_core.sensing.sensor import Sensor
 from aia_ros.topics import FRAME
 

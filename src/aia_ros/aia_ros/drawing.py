@@ -9,7 +9,7 @@ from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
-from aia_core.compiled import Floats
+from aia_core.numerics.arrays import Floats
 from aia_ros.convert import assign
 from aia_ros.topics import FRAME
 

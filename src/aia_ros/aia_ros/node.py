@@ -13,7 +13,7 @@ from rclpy.node import Node
 
 from aia_core.errors import InputError
 from aia_core.loading.store import load_scenario
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
 from aia_ros import topics
 from aia_ros.convert import Malformed
 from aia_ros.topics import Topic

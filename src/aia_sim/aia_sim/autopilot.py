@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.flight.trajectory import at_rest
+from aia_core.numerics.arrays import Floats
 
 # MAVLink's custom modes. PX4's are a main mode and a sub-mode.
 _PX4_MODES = {(3, 0): "POSCTL", (4, 2): "AUTO.TAKEOFF", (4, 3): "AUTO.LOITER", (6, 0): "OFFBOARD"}

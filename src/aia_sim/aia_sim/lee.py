@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats, kernel
+from aia_core.jit.kernels import kernel
+from aia_core.numerics.arrays import Bools, Floats
 from aia_sim.firefly import (
     ATTITUDE_GAIN,
     DRAG,

@@ -13,10 +13,10 @@ from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import Empty
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.flight.origins import origins
 from aia_core.flight.trajectory import Trajectory, at_rest
+from aia_core.numerics.arrays import Floats
 from aia_ros import convert, mavros
 from aia_ros.convert import SECOND
 from aia_ros.node import AiaNode

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from aia_core.errors import InputError
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
 from aia_sim import firefly
 from aia_sim.scenery import obstacle_boxes
 

@@ -6,10 +6,10 @@ from xml.etree.ElementTree import tostring
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.flight.headings import Headings
 from aia_core.flight.trajectory import Trajectory
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 from aia_sim import firefly, lee, rotors
 from aia_sim.mjcf import import_mujoco, world_model
 

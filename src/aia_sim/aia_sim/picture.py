@@ -12,11 +12,11 @@ from xml.etree.ElementTree import tostring
 import numpy as np
 from PIL import Image
 
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.files.tables import read_table
 from aia_core.loading.store import load_scenario
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 from aia_sim.mjcf import import_mujoco
 from aia_sim.stage import stage
 

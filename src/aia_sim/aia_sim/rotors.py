@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from aia_core.compiled import Floats, kernel
+from aia_core.jit.kernels import kernel
+from aia_core.numerics.arrays import Floats
 from aia_sim.firefly import (
     MAX_SPIN,
     MOMENT,

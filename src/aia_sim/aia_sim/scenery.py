@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
 from aia_core.scenario.schema import Scenario
 
 _WALL = 0.2  # m

@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from aia_core.compiled import Floats
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 from aia_core.scenario.schema import Scenario
 from aia_sim import firefly
 from aia_sim.mjcf import add, yawed

@@ -10,7 +10,7 @@ import numpy as np
 from visualization_msgs.msg import Marker
 
 from aia_bringup.scene.layout import Layout
-from aia_core.compiled import Floats
+from aia_core.numerics.arrays import Floats
 from aia_ros.drawing import Colour, at_height, numbered
 
 _LONGEST = 16  # characters of an id

@@ -8,10 +8,10 @@ from visualization_msgs.msg import Marker
 from aia_bringup.scene import palette, symbols
 from aia_bringup.scene.labels import Label, Labels, boxes, short_names
 from aia_bringup.scene.layout import Layout, shrink
-from aia_core.compiled import Floats, Ints
-from aia_core.messages import Belief, Status
+from aia_core.models.messages import Belief, Status
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.output.scene import ellipses
-from aia_core.problem import Problem
 from aia_ros.drawing import at_height, circle, segments
 
 GIVEN_UP = (Status.NOT_FOUND, Status.UNREACHABLE)

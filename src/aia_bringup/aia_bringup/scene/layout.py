@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from aia_core.compiled import Floats
+from aia_core.numerics.arrays import Floats
 from aia_ros.drawing import Canvas, at_height
 
 PITCH = 1.3  # rad; steep enough to read as a map, while buildings still show their sides

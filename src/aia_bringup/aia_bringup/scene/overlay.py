@@ -11,8 +11,8 @@ from aia_bringup.scene import palette
 from aia_bringup.scene.landmarks import MOST_ELLIPSES, outlines
 from aia_bringup.scene.symbols import quads
 from aia_bringup.scene.team import Team
-from aia_core.compiled import Floats
-from aia_core.messages import Belief
+from aia_core.models.messages import Belief
+from aia_core.numerics.arrays import Floats
 from aia_ros.drawing import at_height, circle, segments
 from aia_sim.gazebo.view import robot_colour
 

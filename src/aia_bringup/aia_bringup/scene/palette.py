@@ -1,6 +1,6 @@
 """Colours for a dark background. Robots are cool, landmarks amber or green, and red means trouble."""
 
-from aia_core.messages import Role, Status
+from aia_core.models.messages import Role, Status
 from aia_ros.drawing import Colour
 
 BACKGROUND = Colour(24 / 255, 26 / 255, 31 / 255)  # as in mission.rviz

@@ -12,10 +12,10 @@ from aia_bringup.scene import palette, symbols
 from aia_bringup.scene.labels import printable
 from aia_bringup.scene.landmarks import GIVEN_UP
 from aia_bringup.scene.layout import PANEL_HEIGHT, PANEL_WIDTH, Layout
-from aia_core.compiled import Floats
-from aia_core.messages import Belief, Role, Status
+from aia_core.models.messages import Belief, Role, Status
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 from aia_core.output.scene import ROLE_STYLES, STATUS_STYLES
-from aia_core.problem import Problem
 from aia_ros.drawing import CELL_EDGE, Colour, numbered
 
 _STATES = {

@@ -12,9 +12,9 @@ from aia_bringup.scene.panel import Panel, trouble_lines
 from aia_bringup.scene.robots import Robots
 from aia_bringup.scene.site import draw_site
 from aia_bringup.scene.team import Team
-from aia_core.messages import Belief
+from aia_core.models.messages import Belief
+from aia_core.models.problem import Problem
 from aia_core.output.scene import STATUS_STYLES
-from aia_core.problem import Problem
 
 
 class Picture:

@@ -7,8 +7,8 @@ from aia_bringup.scene import palette, symbols
 from aia_bringup.scene.labels import Label, Labels, boxes
 from aia_bringup.scene.layout import Layout, shrink
 from aia_bringup.scene.team import Team
-from aia_core.compiled import Floats
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 from aia_ros.drawing import at_height, circle
 from aia_sim import firefly
 

@@ -9,8 +9,8 @@ from visualization_msgs.msg import Marker
 from aia_bringup.scene import palette
 from aia_bringup.scene.layout import Layout
 from aia_bringup.scene.symbols import quads
-from aia_core.compiled import Floats
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 from aia_ros.drawing import Colour, at_height, numbered, segments
 from aia_sim.scenery import obstacle_height
 

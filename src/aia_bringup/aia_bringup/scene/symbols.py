@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aia_core.compiled import Floats
+from aia_core.numerics.arrays import Floats
 from aia_ros.drawing import at_height, circle
 from aia_sim import firefly
 

@@ -7,9 +7,9 @@ from aia_msgs import msg
 from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
 
-from aia_core.compiled import Floats
-from aia_core.messages import Belief, Role
-from aia_core.problem import Problem
+from aia_core.models.messages import Belief, Role
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 from aia_ros import convert
 
 _LONGEST_PATH = 300  # steps of a trail or a plan

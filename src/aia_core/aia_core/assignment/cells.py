@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from aia_core.compiled import Floats, Ints, kernel
+from aia_core.jit.kernels import kernel
+from aia_core.numerics.arrays import Floats, Ints
 
 _SIDES = 16
 

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from aia_core.assignment.situation import Situation
-from aia_core.compiled import Bools, Floats, Ints, inner_kernel, kernel
-from aia_core.messages import NO_FENCES, Belief, Order, Role
+from aia_core.jit.kernels import inner_kernel, kernel
+from aia_core.models.messages import NO_FENCES, Belief, Order, Role
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Bools, Floats, Ints
+from aia_core.numerics.randomness import Purpose, below, stream, uniform
 from aia_core.planning.bias import Search, Task, biased_control
 from aia_core.planning.motion import BULGE, Motion, after, controls_for, is_safe
 from aia_core.planning.targets import GOAL, STATE, determinant, nearest_open, predict, sense, target_table
-from aia_core.problem import Problem
-from aia_core.randomness import Purpose, below, stream, uniform
 from aia_core.world.lattice import Field
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from aia_core.assignment.situation import Situation
-from aia_core.compiled import Floats, Ints
-from aia_core.messages import NO_FENCES, Belief, Order, Role
+from aia_core.models.messages import NO_FENCES, Belief, Order, Role
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.planning.bias import Search, Task
 from aia_core.planning.motion import Motion, controls_for
 from aia_core.planning.targets import target_table
 from aia_core.planning.value_iteration import primitives, value_iteration
-from aia_core.problem import Problem
 
 _MOST_TARGETS = 12  # the nearest, in one robot's search
 _PATIENCE = 20  # steps without getting nearer

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from aia_core.assignment.survey import Revision
-from aia_core.compiled import Bools, Floats, Ints, inner_kernel, kernel
+from aia_core.jit.kernels import inner_kernel, kernel
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Bools, Floats, Ints
 from aia_core.planning.route import along
-from aia_core.problem import Problem
 from aia_core.world.walls import Walls, in_sight, norm
 
 _SPACING = 0.45  # radii between viewpoints

@@ -1,7 +1,7 @@
 """Keeps robots apart by giving each a convex territory that no other can touch until the next exchange.
 
 Territories do not depend on timing, so they hold if a robot is late, stops or falls silent. A drone's holds the
-room in which it brakes; see `flight.territory`.
+room in which it brakes; see `models.territory`.
 """
 
 from collections.abc import Sequence
@@ -10,11 +10,11 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from aia_core.compiled import Bools, Floats, Ints
-from aia_core.flight.margins import allowance
-from aia_core.flight.territory import Territory, braking_path
-from aia_core.messages import NO_FENCES
-from aia_core.problem import Problem
+from aia_core.models.margins import allowance
+from aia_core.models.messages import NO_FENCES
+from aia_core.models.problem import Problem
+from aia_core.models.territory import Territory, braking_path
+from aia_core.numerics.arrays import Bools, Floats, Ints
 
 
 class Fences:

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from aia_core.compiled import Floats
+from aia_core.numerics.arrays import Floats
 
 _SPREAD = 0.45  # radians either side; wider crosses the ranges better, but takes longer to reach
 _STAGGER = 0.5  # standard deviations between the helpers' edges

@@ -8,9 +8,9 @@ from scipy.spatial import cKDTree
 
 from aia_core.assignment.cells import centroid_offsets, local_cells
 from aia_core.assignment.situation import Situation
-from aia_core.compiled import Floats
-from aia_core.messages import Order, Role
-from aia_core.problem import Problem
+from aia_core.models.messages import Order, Role
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 
 _COVERAGE_GAIN = 4.0
 

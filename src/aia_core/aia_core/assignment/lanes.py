@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from aia_core.assignment.viewpoints import Lanes
-from aia_core.compiled import Floats, Ints
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.world.detours import Detours
 
 _BISECTIONS = 14

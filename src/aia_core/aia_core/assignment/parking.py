@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
-from aia_core.compiled import Bools, Floats
-from aia_core.messages import Order, Role
-from aia_core.problem import Problem
+from aia_core.models.messages import Order, Role
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Bools, Floats
 
 _CORNERS = 12  # of the polygon round each parked robot
 _ROOM = 1.08  # its radius, over the least distance between two robots

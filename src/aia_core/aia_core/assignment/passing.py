@@ -5,11 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.spatial import cKDTree
 
-from aia_core.compiled import Bools, Floats, Ints, kernel
 from aia_core.estimation.riccati import riccati
-from aia_core.messages import Belief
+from aia_core.jit.kernels import kernel
+from aia_core.models.messages import Belief
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Bools, Floats, Ints
 from aia_core.planning.route import along
-from aia_core.problem import Problem
 from aia_core.sensing.kernel import SensorKernel
 
 _CAUTION = 1.3  # on the covariance that a pass is expected to leave

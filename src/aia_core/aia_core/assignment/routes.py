@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints, inner_kernel
-from aia_core.randomness import below, uniform
+from aia_core.jit.kernels import inner_kernel
+from aia_core.numerics.arrays import Floats, Ints
+from aia_core.numerics.randomness import below, uniform
 
 NEXT, PREVIOUS, OWNER = range(3)
 CUT_OFF = 1e5  # stands for an infinite leg, in steps

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aia_core.compiled import Bools, Floats, Ints
-from aia_core.messages import NO_POINTS, Belief, Scans
-from aia_core.problem import Problem
+from aia_core.models.messages import NO_POINTS, Belief, Scans
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Bools, Floats, Ints
 
 
 def _points(points: ArrayLike) -> Floats:

@@ -9,9 +9,9 @@ from aia_core.assignment.situation import Situation, Strategy
 from aia_core.assignment.team import Team
 from aia_core.assignment.voronoi import Voronoi
 from aia_core.errors import InputError
-from aia_core.messages import Belief, Order, Role
+from aia_core.models.messages import Belief, Order, Role
+from aia_core.models.problem import Problem
 from aia_core.plugins import strategy_from
-from aia_core.problem import Problem
 
 _GREEDY_CHOICES = 8  # landmarks, so that a robot has others between exchanges
 

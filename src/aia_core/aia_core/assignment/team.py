@@ -8,10 +8,10 @@ from scipy.spatial import cKDTree
 from aia_core.assignment.formation import edge_waypoints, standoff_points
 from aia_core.assignment.routes import CUT_OFF, NEXT, Instance, Schedule, improve, recruit
 from aia_core.assignment.situation import Situation
-from aia_core.compiled import Floats, Ints
-from aia_core.messages import Belief, Order, Role
-from aia_core.problem import Problem
-from aia_core.randomness import Purpose, stream
+from aia_core.models.messages import Belief, Order, Role
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats, Ints
+from aia_core.numerics.randomness import Purpose, stream
 from aia_core.sensing.edge import Edge
 
 _NEAR_LANDMARKS, _NEAR_ROBOTS = 10, 24

@@ -12,9 +12,9 @@ from aia_core.assignment.situation import Situation
 from aia_core.assignment.survey import Revision
 from aia_core.assignment.tours import Instance, Tours, anneal, build, makespan
 from aia_core.assignment.viewpoints import Lanes, complete
-from aia_core.compiled import Floats, Ints
-from aia_core.problem import Problem
-from aia_core.randomness import Purpose, stream
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats, Ints
+from aia_core.numerics.randomness import Purpose, stream
 from aia_core.world.detours import CUT_OFF
 
 SERVICE = 1.5  # steps that any visit to a landmark takes

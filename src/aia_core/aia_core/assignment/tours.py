@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats, Ints, inner_kernel, kernel
-from aia_core.randomness import below, uniform
+from aia_core.jit.kernels import inner_kernel, kernel
+from aia_core.numerics.arrays import Bools, Floats, Ints
+from aia_core.numerics.randomness import below, uniform
 
 TOUR, PLACE = range(2)  # columns of `Tours.where`
 _TRAVEL, _SERVICE = range(2)  # columns of `Tours.sums`

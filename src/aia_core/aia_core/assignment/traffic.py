@@ -8,9 +8,9 @@ import numpy as np
 
 from aia_core.assignment.fences import Fences
 from aia_core.assignment.parking import is_parked, send_round
-from aia_core.compiled import Bools, Floats
-from aia_core.messages import Belief, Order, Role
-from aia_core.problem import Problem
+from aia_core.models.messages import Belief, Order, Role
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Bools, Floats
 from aia_core.world.lattice import search
 from aia_core.world.walls import clearances
 

@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from aia_core.compiled import Floats, Ints
 from aia_core.estimation.coverage import approach_slack
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.world.area import search_area
 
 _WIDEST_LANE = 1.96  # times the radius; at 2 the viewpoints would have no room between them

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from aia_core.assignment.situation import Situation
-from aia_core.compiled import Floats, Ints
-from aia_core.messages import Belief, Order, Role
-from aia_core.problem import Problem
+from aia_core.models.messages import Belief, Order, Role
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats, Ints
 
 
 def nearest_robots(positions: Floats, points: Floats) -> Ints:

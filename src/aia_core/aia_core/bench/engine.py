@@ -12,11 +12,11 @@ from typing import Any
 from aia_core.bench.cluster import connected, run_on_cluster
 from aia_core.bench.trial import Outcome, Result, Trial
 from aia_core.bench.workers import run_locally
-from aia_core.compiled import announce_compilation
 from aia_core.errors import InputError
+from aia_core.jit.progress import announce_compilation
+from aia_core.jit.threads import cores
 from aia_core.mission.first_run import compile_ahead
 from aia_core.output.console import progress_bar
-from aia_core.threads import cores
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
 from aia_core.bench.trial import Outcome, Trial, attempt
-from aia_core.compiled import quietly
+from aia_core.jit.progress import quietly
 
 POLL = 0.1  # s between looks at whether to stop
 KILLED = "its worker died each time, perhaps for want of memory"

@@ -56,7 +56,7 @@ def sweep(scenario: str, vary: tuple[str, ...], **options: Any) -> int:
     """
     from aia_core.bench.engine import Engine, cluster_at
     from aia_core.bench.sweep import Sweep, parse_variations
-    from aia_core.compiled import announce_compilation
+    from aia_core.jit.progress import announce_compilation
     from aia_core.scenario.parse import parse_overrides
 
     overrides = parse_overrides(options["settings"])
@@ -87,7 +87,7 @@ def bench(names: tuple[str, ...], listing: bool, **options: Any) -> int:
 
     from aia_core.bench.campaign import Campaign
     from aia_core.bench.engine import Engine, cluster_at
-    from aia_core.compiled import announce_compilation
+    from aia_core.jit.progress import announce_compilation
     from aia_core.scenario.parse import parse_overrides
 
     with announce_compilation():

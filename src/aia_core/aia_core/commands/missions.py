@@ -37,11 +37,11 @@ def run(
     SCENARIO is a file, a run folder, or one of: benchmark, paper, short_range, building, door, mobile, search,
     wildlife, drones, drones_small.
     """
-    from aia_core.compiled import announce_compilation
+    from aia_core.jit.progress import announce_compilation
     from aia_core.loading.store import load_scenario
-    from aia_core.messages import Belief, Status
     from aia_core.mission.first_run import compile_ahead
     from aia_core.mission.loop import simulate
+    from aia_core.models.messages import Belief, Status
     from aia_core.output.console import progress_bar
     from aia_core.output.folder import claim_folder
     from aia_core.scenario.parse import parse_overrides
@@ -71,7 +71,7 @@ def run(
 @no_report_option
 def recover(folder: Path, no_report: bool) -> int:
     """Rebuild the run folder of a ROS mission that was cut off, as by a power loss."""
-    from aia_core.compiled import announce_compilation
+    from aia_core.jit.progress import announce_compilation
     from aia_core.output.logbook import Logbook
 
     with announce_compilation():

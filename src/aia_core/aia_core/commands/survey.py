@@ -58,7 +58,7 @@ def estimate(
     if bool(poses) != bool(ranges) or bool(bag) == bool(poses or log):
         raise InputError("give --log, or both --poses and --ranges, or --bag alone")
 
-    from aia_core.compiled import announce_compilation
+    from aia_core.jit.progress import announce_compilation
     from aia_core.logs.command import Hints, prepare
     from aia_core.logs.sources import Files, expanded
     from aia_core.output.console import stages
@@ -90,10 +90,10 @@ def plan(
 
     SCENARIO is a file, or a run folder to plan only for the landmarks and the ground that it left.
     """
-    from aia_core.compiled import announce_compilation
     from aia_core.flightplan.brief import load_brief
     from aia_core.flightplan.folder import claim_plan_folder, summary_text, write_plans
     from aia_core.flightplan.planner import plan_flights
+    from aia_core.jit.progress import announce_compilation
     from aia_core.output.console import stages
     from aia_core.scenario.parse import parse_overrides
 
@@ -115,8 +115,8 @@ def plan(
 @overwrite_option
 def rehearse(scenario: str, plans: Path, out: Path | None, settings: tuple[str, ...], overwrite: bool) -> int:
     """Fly the folder PLANS in the simulator, and write each flight's log as a radio would."""
-    from aia_core.compiled import announce_compilation
     from aia_core.flightplan.brief import load_brief
+    from aia_core.jit.progress import announce_compilation
     from aia_core.scenario.parse import parse_overrides
     from aia_core.simulation.dry_run import fly_plans
 

@@ -5,8 +5,6 @@ from itertools import compress
 
 import numpy as np
 
-from aia_core.compiled import Floats
-from aia_core.ellipses import CHI2_95
 from aia_core.estimation.bayes import Bayes, calibrators_for
 from aia_core.estimation.calibrator import Calibrator, JointCalibrator
 from aia_core.estimation.correlation import crowding
@@ -16,7 +14,9 @@ from aia_core.estimation.observations import SENSOR
 from aia_core.estimation.pooled_fit import fit_pooled
 from aia_core.estimation.pooling import PooledCalibrator
 from aia_core.estimation.tracker import Tracker
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
+from aia_core.numerics.ellipses import CHI2_95
 
 Tables = Mapping[int, Floats]
 """Each heard landmark's readings, in order of time."""

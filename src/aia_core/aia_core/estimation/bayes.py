@@ -4,8 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats, Ints
-from aia_core.ellipses import major_sigmas
 from aia_core.estimation.calibrator import Calibrator, JointCalibrator
 from aia_core.estimation.change_point import LEAST_READINGS
 from aia_core.estimation.evidence import (
@@ -25,9 +23,11 @@ from aia_core.estimation.posteriors import Posteriors
 from aia_core.estimation.prior import PRIOR_SIGMAS
 from aia_core.estimation.recalibration import CLOSE, KEPT_READINGS, recalibration_for
 from aia_core.estimation.verdicts import SEARCHED, localised
-from aia_core.messages import Scans, figure_key
-from aia_core.priors import Priors
-from aia_core.problem import Problem
+from aia_core.models.messages import Scans, figure_key
+from aia_core.models.priors import Priors
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Bools, Floats, Ints
+from aia_core.numerics.ellipses import major_sigmas
 
 _PER_SPOT = 32
 _GRID_GROWTH, _CLAIM_GROWTH = 6, 2  # of the readings, before cells are laid afresh: at all, and to make a claim

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.estimation.edge_fit import Sightings, fit_edge, stated_edge
 from aia_core.estimation.joint_fit import Fit, Member, fit_jointly
 from aia_core.estimation.likelihood import Model, edge_information
 from aia_core.estimation.linearise import POINT_OFFSET
 from aia_core.estimation.observations import HEARD, ROBOT, TIME
 from aia_core.estimation.shared_terms import SharedTerms, before_any_reading, hypotheses
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 from aia_core.sensing.calibration import Calibration
 from aia_core.sensing.edge import Edge
 from aia_core.sensing.kernel import MetricKernel, Offset

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.estimation.correlation import apparent_correlation, cautious_correlation
 from aia_core.estimation.likelihood import misfits
 from aia_core.estimation.observations import ROBOT, SENSOR
 from aia_core.estimation.octree import posterior_of
 from aia_core.estimation.prior import Prior
 from aia_core.estimation.weighing import Models
+from aia_core.numerics.arrays import Floats
 from aia_core.sensing.kernel import Offset
 
 LEAST_READINGS = 8  # on each side of a move

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats, Ints
-from aia_core.endurance import Endurance
-from aia_core.problem import Problem
+from aia_core.models.endurance import Endurance
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Bools, Floats, Ints
 
 
 class Charge:

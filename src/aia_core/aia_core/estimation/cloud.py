@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from aia_core.compiled import Floats, inner_kernel, kernel
-from aia_core.ellipses import CHI2_95
-from aia_core.randomness import scramble
+from aia_core.jit.kernels import inner_kernel, kernel
+from aia_core.numerics.arrays import Floats
+from aia_core.numerics.ellipses import CHI2_95
+from aia_core.numerics.randomness import scramble
 
 _BINS = 12  # across six standard deviations, for the entropy
 # Past this an ellipse is no fair summary. A uniform triangle has 0.5 nats; two modes 6 sigma apart, 0.46.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
-from aia_core.compiled import Bools, Floats, Ints
+from aia_core.numerics.arrays import Bools, Floats, Ints
 
 _PER_SPOT = 1.5  # independent ranges that one spot is worth, at most
 _CELL_SIZES = 4, 8, 16, 32, 64  # cells across the ground covered

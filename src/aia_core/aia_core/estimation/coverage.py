@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from aia_core.compiled import Floats, Ints, kernel
-from aia_core.messages import figures_of
-from aia_core.problem import Problem
+from aia_core.jit.kernels import kernel
+from aia_core.models.messages import figures_of
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.sensing.edge import Edge, detection
 
 COVERED = 0.1  # a place counts as covered once a landmark there has at most this chance of being unheard

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from aia_core.compiled import Floats, Ints
-from aia_core.priors import Priors
-from aia_core.problem import Problem
-from aia_core.randomness import Purpose, generator
+from aia_core.models.priors import Priors
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats, Ints
+from aia_core.numerics.randomness import Purpose, generator
 from aia_core.sensing.edge import Edge
 
 _COUNT = 4000

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from aia_core.compiled import Floats, vector_kernel
 from aia_core.estimation.linearise import POINT_VARIANCE
 from aia_core.estimation.observations import HEARD
+from aia_core.jit.kernels import vector_kernel
+from aia_core.numerics.arrays import Floats
 from aia_core.sensing.edge import LOGISTIC_PER_SIGMA, Edge
 
 _BINS = 128

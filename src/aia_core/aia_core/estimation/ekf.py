@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints, kernel
 from aia_core.estimation.filter import Filter
 from aia_core.estimation.riccati import observe
-from aia_core.messages import Scans
+from aia_core.jit.kernels import kernel
+from aia_core.models.messages import Scans
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.sensing.kernel import SensorKernel
 
 

@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from aia_core.compiled import Bools, Ints
-from aia_core.ellipses import determinants
 from aia_core.estimation.bayes import Bayes
 from aia_core.estimation.charge import Charge
 from aia_core.estimation.coverage import search_edges
@@ -15,8 +13,10 @@ from aia_core.estimation.roster import Roster
 from aia_core.estimation.rows import appending
 from aia_core.estimation.unheard import Unheard
 from aia_core.estimation.verdicts import Patience, findings, localised, statuses
-from aia_core.messages import Belief, Findings, Scans, Status
-from aia_core.problem import Problem
+from aia_core.models.messages import Belief, Findings, Scans, Status
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Bools, Ints
+from aia_core.numerics.ellipses import determinants
 from aia_core.sensing.edge import Edge
 
 _LOOK_AHEAD = 25  # steps for which a mobile landmark should stay localised once it is left

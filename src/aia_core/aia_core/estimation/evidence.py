@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats, Ints, inner_kernel
 from aia_core.estimation.likelihood import Model, misfit
 from aia_core.estimation.observations import (
     COLUMNS,
@@ -23,7 +22,9 @@ from aia_core.estimation.observations import (
     Y,
     Z,
 )
-from aia_core.messages import Scans
+from aia_core.jit.kernels import inner_kernel
+from aia_core.models.messages import Scans
+from aia_core.numerics.arrays import Bools, Floats, Ints
 
 READINGS, CONTRADICTIONS, NEAREST = range(3)  # of a step's tally. The last is in metres beyond sure hearing.
 _CONTRADICTS = 3.0  # sigmas, beyond the estimate's own margin

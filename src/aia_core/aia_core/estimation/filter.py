@@ -5,11 +5,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from aia_core.compiled import Bools
 from aia_core.estimation.rows import appending
-from aia_core.messages import Scans
-from aia_core.priors import Priors
-from aia_core.problem import Problem
+from aia_core.models.messages import Scans
+from aia_core.models.priors import Priors
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Bools
 
 FLOOD = 1000
 

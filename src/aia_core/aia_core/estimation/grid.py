@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aia_core.compiled import Floats, inner_kernel, kernel
 from aia_core.estimation.cloud import extremes, normalise
 from aia_core.estimation.likelihood import Cells, Model
 from aia_core.estimation.observations import FIRST, HEARD, SECOND, X, Y, Z
 from aia_core.estimation.prior import PRIOR_SIGMAS, Bounds, Prior, log_bounded, log_prior
 from aia_core.estimation.weighing import Models, Weighing, weigh_edges
-from aia_core.threads import alongside
+from aia_core.jit.kernels import inner_kernel, kernel
+from aia_core.jit.threads import alongside
+from aia_core.numerics.arrays import Floats
 
 _KEPT, _LEAST_KEPT = 13.0, 8.0  # cells within this many nats of the best survive: as a rule, and always
 _OUTAGE = -22.0  # once a landmark is heard, silence cannot weigh more than this: the tag may have been off

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats, inner_kernel, kernel
 from aia_core.estimation.likelihood import NORMAL_PEAK, Cells, Model, position
 from aia_core.estimation.observations import FIRST, HEADING, TIME, TURN, VX, VY, VZ, X, Y, Z
+from aia_core.jit.kernels import inner_kernel, kernel
+from aia_core.numerics.arrays import Floats
 from aia_core.sensing.indirect import IndirectKernel
 from aia_core.sensing.kernel import Offset
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats, Ints, kernel
 from aia_core.estimation.correlation import apparent_correlation, cautious_correlation
 from aia_core.estimation.linearise import (
     DISTANCE,
@@ -27,6 +26,8 @@ from aia_core.estimation.noise_fit import fit_noise, is_significant, robust_nois
 from aia_core.estimation.observations import ROBOT, TIME
 from aia_core.estimation.prior import Prior, add_prior
 from aia_core.estimation.shared_terms import Hypotheses, SharedTerms, infer
+from aia_core.jit.kernels import kernel
+from aia_core.numerics.arrays import Bools, Floats, Ints
 from aia_core.sensing.calibration import Calibration
 from aia_core.sensing.kernel import MetricKernel
 

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats, inner_kernel, kernel, long_kernel, vector_kernel
 from aia_core.estimation.cloud import extremes
 from aia_core.estimation.observations import FIRST, HEADING, HEARD, SECOND, VX, VY, VZ, X, Y, Z
+from aia_core.jit.kernels import inner_kernel, kernel, long_kernel, vector_kernel
+from aia_core.numerics.arrays import Floats
 from aia_core.sensing.calibration import Calibration, calibrated, outlier_chance
 from aia_core.sensing.edge import Edge, decay, detection, doubtful_detection, reach_information
 from aia_core.sensing.kernel import MetricKernel, Offset, SensorKernel

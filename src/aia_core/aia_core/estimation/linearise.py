@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints, kernel
 from aia_core.estimation.likelihood import NORMAL_PEAK, position
 from aia_core.estimation.observations import FIRST, HEADING, HEARD, ROBOT, TIME, VX, VY, VZ
+from aia_core.jit.kernels import kernel
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.sensing.calibration import Calibration, calibrated, outlier_chance
 from aia_core.sensing.kernel import MetricKernel
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.estimation.bayes import Bayes, calibrators_for
 from aia_core.estimation.ekf import Ekf
 from aia_core.estimation.verdicts import localised
-from aia_core.messages import Belief, Scans, Status
-from aia_core.problem import Problem
+from aia_core.models.messages import Belief, Scans, Status
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 
 
 class LocalBelief:

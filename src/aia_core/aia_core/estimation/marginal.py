@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats, kernel
 from aia_core.estimation.likelihood import Model
 from aia_core.estimation.linearise import (
     DISTANCE,
@@ -21,6 +20,8 @@ from aia_core.estimation.linearise import (
 )
 from aia_core.estimation.prior import Prior, add_prior
 from aia_core.estimation.shared_terms import SharedTerms
+from aia_core.jit.kernels import kernel
+from aia_core.numerics.arrays import Floats
 from aia_core.sensing.calibration import Calibration
 
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.estimation.linearise import DISTANCE, RESPONSIBILITY, SCORE, SIGMA
+from aia_core.numerics.arrays import Floats
 from aia_core.sensing.calibration import Calibration
 
 _LEAST_OUTLIERS, _MOST_OUTLIERS = 0.002, 0.45

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats, Ints, kernel
-from aia_core.randomness import scramble
+from aia_core.jit.kernels import kernel
+from aia_core.numerics.arrays import Bools, Floats, Ints
+from aia_core.numerics.randomness import scramble
 
 # Columns of a table of observations. HEARD is 0 where a robot listened and heard nothing. TURN is in rad/s.
 X, Y, Z, HEADING, TIME, VX, VY, VZ, TURN, ROBOT, SENSOR, HEARD, FIRST, SECOND = range(14)

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.estimation.cloud import normalise
 from aia_core.estimation.grid import Grid, log_posterior
 from aia_core.estimation.likelihood import Cells
 from aia_core.estimation.observations import HEARD
 from aia_core.estimation.prior import Bounds, Prior, height_quantiles, log_bounded, log_prior
 from aia_core.estimation.weighing import Models, Weighing, weigh_edges
+from aia_core.numerics.arrays import Floats
 
 _X, _Y, _QUANTILE, _SIZE, _SPAN = range(5)  # rows of a table of cells; the span is in quantiles
 _ACROSS, _LAYERS = 16, 2  # of the first cells

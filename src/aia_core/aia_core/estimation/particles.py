@@ -5,13 +5,14 @@ from collections import defaultdict
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints, kernel
 from aia_core.estimation.cloud import moments, normalise
 from aia_core.estimation.integrated import DOUBT, MISS, STATED, innovations
 from aia_core.estimation.likelihood import Cells, Model, misfit, weigh_detections
 from aia_core.estimation.observations import COLUMNS, FIRST, HEARD, SECOND, SENSOR, X, Y
 from aia_core.estimation.prior import Bounds, log_bounded
 from aia_core.estimation.weighing import Models, Weighing, weigh_edges
+from aia_core.jit.kernels import kernel
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.sensing.edge import Edge
 
 COUNT = 3000

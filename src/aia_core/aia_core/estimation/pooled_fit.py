@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.estimation.edge_fit import Sightings
 from aia_core.estimation.grid import Grid
 from aia_core.estimation.integrated import DOUBT, STATED, innovations
@@ -15,6 +14,7 @@ from aia_core.estimation.pooling import PooledCalibrator
 from aia_core.estimation.posteriors import Posteriors
 from aia_core.estimation.residual_fit import Residuals, fit_residuals
 from aia_core.estimation.weighing import Models
+from aia_core.numerics.arrays import Floats
 
 _LEAST_READINGS = 8  # of a landmark, before its residuals count
 _FORESEEN = 2.0  # times the noise's variance: a prediction that is vaguer says little of the noise

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.estimation.calibrator import Calibrator
 from aia_core.estimation.integrated import Factor, Reference, Repetition
 from aia_core.estimation.shared_terms import SharedTerms, before_any_reading, hypotheses_of, infer
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 from aia_core.sensing.edge import Edge
 from aia_core.sensing.indirect import IndirectKernel, indirect_kernel
 from aia_core.sensing.sensor import Doubt

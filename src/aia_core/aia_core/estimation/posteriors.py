@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.estimation.calibrator import Calibrator
 from aia_core.estimation.change_point import Move, find_move
 from aia_core.estimation.cloud import MOST_NEGENTROPY, densest, describe, describe_height, flatten
@@ -23,8 +22,9 @@ from aia_core.estimation.rows import appending
 from aia_core.estimation.search import SearchArea
 from aia_core.estimation.weighing import Models, Weighing
 from aia_core.estimation.widening import widen_mobile, widen_static
-from aia_core.priors import Priors
-from aia_core.randomness import Purpose, generator
+from aia_core.models.priors import Priors
+from aia_core.numerics.arrays import Floats
+from aia_core.numerics.randomness import Purpose, generator
 from aia_core.world.area import search_area
 
 _ONE_ANSWER = 1.5  # times the radius that the threshold asks for: modes this close together are one answer

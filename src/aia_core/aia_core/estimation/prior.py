@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats, inner_kernel, kernel
 from aia_core.estimation.likelihood import Cells
+from aia_core.jit.kernels import inner_kernel, kernel
+from aia_core.numerics.arrays import Floats
 
 PRIOR_SIGMAS = 5.5  # how far a prior is taken to extend
 _WRONG_PRIOR = -20.0  # once a landmark is heard, no place is less likely than this, in nats

@@ -5,7 +5,6 @@ from itertools import compress
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints
 from aia_core.estimation.calibrator import Calibrator, JointCalibrator
 from aia_core.estimation.filter import Filter
 from aia_core.estimation.joint_fit import Member
@@ -16,6 +15,7 @@ from aia_core.estimation.pooling import PooledCalibrator
 from aia_core.estimation.posteriors import Posteriors
 from aia_core.estimation.shared_terms import SharedTerms
 from aia_core.estimation.verdicts import localised
+from aia_core.numerics.arrays import Floats, Ints
 
 KEPT_READINGS = 200  # of a localised landmark, for calibration
 CLOSE = 0.25  # of the reach: only readings from so near tell an offset from a shift, so they are always wanted

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats, kernel
 from aia_core.estimation.correlation import apparent_correlation, cautious_correlation
 from aia_core.estimation.integrated import DOUBT, MISS, STATED, stray_density
 from aia_core.estimation.likelihood import NORMAL_PEAK
 from aia_core.estimation.noise_fit import is_significant
 from aia_core.estimation.observations import ROBOT
+from aia_core.jit.kernels import kernel
+from aia_core.numerics.arrays import Floats
 from aia_core.sensing.calibration import Calibration
 from aia_core.sensing.indirect import IndirectKernel
 

@@ -1,6 +1,6 @@
 """The Kalman covariance map on a planar covariance held as (xx, xy, yy)."""
 
-from aia_core.compiled import inner_kernel
+from aia_core.jit.kernels import inner_kernel
 from aia_core.sensing.kernel import Offset, SensorKernel, Spread
 
 

@@ -1,8 +1,8 @@
 """Gives each unlisted id a number when it is first heard."""
 
 from aia_core import limits
-from aia_core.messages import Scans
-from aia_core.problem import Problem
+from aia_core.models.messages import Scans
+from aia_core.models.problem import Problem
 
 
 def is_id(name: str) -> bool:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.estimation.likelihood import Cells
 from aia_core.estimation.verdicts import SEARCHED
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 
 
 class SearchArea:

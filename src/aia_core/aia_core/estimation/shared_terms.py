@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats
+from aia_core.numerics.arrays import Floats
 from aia_core.sensing.sensor import Doubt
 
 

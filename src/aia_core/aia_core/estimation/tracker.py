@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.estimation.bayes import Bayes
 from aia_core.estimation.observations import COLUMNS, TIME
+from aia_core.numerics.arrays import Floats
 
 _MOMENT = 0.25  # of a step: readings as close as this count as simultaneous, unless a range is sharper than the drift
 

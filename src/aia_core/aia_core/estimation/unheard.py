@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.ndimage import binary_opening
 
-from aia_core.compiled import Bools, Floats, Ints
 from aia_core.estimation import reasons
 from aia_core.estimation.coverage import COVERED, Coverage
 from aia_core.estimation.drifters import Drifters
-from aia_core.messages import Scans
-from aia_core.problem import WIDE_SIGMAS, Problem
+from aia_core.models.messages import Scans
+from aia_core.models.problem import WIDE_SIGMAS, Problem
+from aia_core.numerics.arrays import Bools, Floats, Ints
 from aia_core.sensing.edge import Edge
 from aia_core.world.geodesics import Geodesics
 

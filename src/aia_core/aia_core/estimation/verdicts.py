@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from aia_core.compiled import Bools, Floats, Ints
-from aia_core.ellipses import determinants, major_sigmas
 from aia_core.estimation import reasons
 from aia_core.estimation.filter import Filter, Limit
 from aia_core.estimation.rows import appending
-from aia_core.messages import Findings, Status, figure_key
-from aia_core.problem import Problem
+from aia_core.models.messages import Findings, Status, figure_key
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Bools, Floats, Ints
+from aia_core.numerics.ellipses import determinants, major_sigmas
 
 SEARCHED = 1e-5  # a search ends when this much of the prior is left where a robot could hear it
 _OUT_OF_HEARING = 0.02  # with more of the prior left than this, the landmark may well be there

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints
 from aia_core.estimation.calibrator import Calibrator
 from aia_core.estimation.integrated import mixture_moments, multiplied, untaught, weigh_integrated, worth
 from aia_core.estimation.likelihood import Cells, Model, weigh_detections, weigh_readings
 from aia_core.estimation.observations import HEARD, ROBOT, SENSOR
 from aia_core.estimation.pooling import PooledCalibrator
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.sensing.kernel import Offset
 
 Key = tuple[int, int]

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.estimation.calibrator import Calibrator, JointCalibrator
 from aia_core.estimation.filter import Filter, Limit
 from aia_core.estimation.grid import Grid
@@ -13,6 +12,7 @@ from aia_core.estimation.linearise import POINT_OFFSET
 from aia_core.estimation.marginal import Marginal, SensorFit, marginalise
 from aia_core.estimation.observations import HEARD
 from aia_core.estimation.particles import Particles
+from aia_core.numerics.arrays import Floats
 
 _PERSISTENT = 0.25  # of the noise: what a lever arm or a survey may add to errors that are plainly correlated
 

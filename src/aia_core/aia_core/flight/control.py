@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.flight.headings import Headings
 from aia_core.flight.trajectory import Trajectory
+from aia_core.numerics.arrays import Floats
 
 _POSITION_GAIN = 1.5  # 1/s
 _MOST_CORRECTION = 2.0  # m/s

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import cKDTree
 
-from aia_core.compiled import Floats
+from aia_core.numerics.arrays import Floats
 
 
 def flight_figures(tracks: Sequence[Floats]) -> dict[str, float | None]:

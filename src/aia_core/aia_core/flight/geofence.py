@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from aia_core.compiled import Floats
-from aia_core.flight.margins import allowance, reserved
+from aia_core.models.margins import allowance, reserved
+from aia_core.numerics.arrays import Floats
 from aia_core.scenario.schema import Scenario
 from aia_core.world.space import Space
 

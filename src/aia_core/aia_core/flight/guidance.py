@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.flight.legs import candidate_legs
-from aia_core.flight.margins import LEAST_RADIUS, allowance, planning_radius
-from aia_core.flight.territory import Territory, braking_path
 from aia_core.flight.trajectory import Trajectory, at_rest
-from aia_core.flight.vehicle import REACTION_TIME, VehicleLimits
+from aia_core.models.margins import LEAST_RADIUS, allowance, planning_radius
+from aia_core.models.territory import Territory, braking_path
+from aia_core.models.vehicle import REACTION_TIME, VehicleLimits
+from aia_core.numerics.arrays import Floats
 from aia_core.scenario.schema import Scenario
 from aia_core.world.space import Space
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats
+from aia_core.numerics.arrays import Floats
 
 _INSTANT = 0.01  # s
 

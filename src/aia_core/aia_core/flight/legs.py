@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats
 from aia_core.flight.trajectory import Trajectory, interpolate
-from aia_core.flight.vehicle import VehicleLimits
+from aia_core.models.vehicle import VehicleLimits
+from aia_core.numerics.arrays import Bools, Floats
 
 _DURATIONS = np.array([1.0, 1.1, 1.21, 1.35, 1.6, 2.0, 2.7, 4.0])  # of the time left in the step
 _SHARES = np.array([1.0, 0.95, 0.85, 0.7, 0.55, 0.4, 0.25, 0.1, 0.0])  # of the miss

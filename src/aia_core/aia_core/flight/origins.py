@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from aia_core.compiled import Floats
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 
 
 def origins(problem: Problem) -> Floats:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.flight.geofence import Geofence
 from aia_core.flight.trajectory import Trajectory, at_rest
-from aia_core.flight.vehicle import VehicleLimits
+from aia_core.models.vehicle import VehicleLimits
+from aia_core.numerics.arrays import Floats
 from aia_core.scenario.schema import Scenario
 
 _MOST_JUMP = 0.5, 1.0  # m and m/s by which a command may differ from the motion that it replaces

@@ -9,10 +9,10 @@ from enum import Enum, auto
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.flight.autopilot import Autopilot
 from aia_core.flight.reference import Reference
 from aia_core.flight.trajectory import at_rest
+from aia_core.numerics.arrays import Floats
 
 LIFT_HEIGHT = 1.0  # m; the trajectory begins and ends here
 _LIFTED = 0.6  # share of that height at which the lift-off is over

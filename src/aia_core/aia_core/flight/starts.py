@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from aia_core.flight.margins import planning_radius, reserved
+from aia_core.models.margins import planning_radius, reserved
 from aia_core.scenario.schema import Scenario
 from aia_core.world.space import Space
 

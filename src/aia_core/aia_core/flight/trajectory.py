@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aia_core.compiled import Floats
+from aia_core.numerics.arrays import Floats
 
 # Rows: coefficients of s^0 to s^5 for s in [0, 1]. Columns: position, velocity, acceleration at 0, then at 1.
 _QUINTIC = np.array(

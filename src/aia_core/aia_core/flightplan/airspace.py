@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 from scipy.spatial.distance import pdist
 
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
+from aia_core.numerics.arrays import Floats
 from aia_core.scenario.schema import Scenario
 
 STEP = 2.0  # m between the points of a pass

@@ -11,18 +11,18 @@ import numpy as np
 import shapely
 
 from aia_core import limits
-from aia_core.compiled import Floats
-from aia_core.ellipses import ellipse_outline
 from aia_core.errors import InputError
 from aia_core.files.tables import read_table
 from aia_core.files.text import read_text
-from aia_core.flight.vehicle import VehicleLimits
 from aia_core.geo.frame import LocalFrame
 from aia_core.loading.layout import spell_out
 from aia_core.loading.store import naming
+from aia_core.models.priors import Priors
+from aia_core.models.vehicle import VehicleLimits
+from aia_core.numerics.arrays import Floats
+from aia_core.numerics.ellipses import ellipse_outline
 from aia_core.output.console import listed
 from aia_core.output.folder import FLOWN
-from aia_core.priors import Priors
 from aia_core.scenario.parse import locate, parse
 from aia_core.scenario.schema import FaultsSection, Scenario
 from aia_core.world.area import along_ground, search_area

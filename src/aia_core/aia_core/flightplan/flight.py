@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aia_core.compiled import Floats
-from aia_core.flight.vehicle import VehicleLimits
+from aia_core.models.vehicle import VehicleLimits
+from aia_core.numerics.arrays import Floats
 
 _LANDING = 15.0  # s more, for spinning up and for the slow last metres
 

@@ -7,8 +7,9 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from aia_core.compiled import Bools, Floats, Ints, kernel
-from aia_core.ellipses import CHI2_95, determinants, major_sigmas
+from aia_core.jit.kernels import kernel
+from aia_core.numerics.arrays import Bools, Floats, Ints
+from aia_core.numerics.ellipses import CHI2_95, determinants, major_sigmas
 from aia_core.scenario.schema import Scenario
 from aia_core.sensing.kernel import SensorKernel
 from aia_core.sensing.sensor import Doubt

@@ -11,9 +11,9 @@ import shapely
 from PIL import Image, ImageColor
 from scipy.spatial import cKDTree
 
-from aia_core.compiled import Floats
 from aia_core.flightplan.brief import SURE
 from aia_core.flightplan.planner import Planned
+from aia_core.numerics.arrays import Floats
 from aia_core.output.markup import bullets, cards, write_page
 from aia_core.output.scene import COLOURS
 from aia_core.output.summary import percentage

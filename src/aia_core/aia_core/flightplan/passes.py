@@ -9,12 +9,12 @@ import shapely
 from scipy.spatial import cKDTree
 from shapely import affinity
 
-from aia_core.compiled import Bools, Floats, Ints
-from aia_core.ellipses import CHI2_95
 from aia_core.flightplan.airspace import STEP, Airspace
 from aia_core.flightplan.brief import SURE, Brief
 from aia_core.flightplan.flight import turning_seconds
 from aia_core.flightplan.forecast import Forecast, places_in
+from aia_core.numerics.arrays import Bools, Floats, Ints
+from aia_core.numerics.ellipses import CHI2_95
 
 _WIDEST, _NARROWING = 1.5, 0.85  # lanes' spacing in reaches, and the factor from one that is tried to the next
 _STRAIGHT = 0.9  # reaches: lanes this close hear every place twice, and need not weave

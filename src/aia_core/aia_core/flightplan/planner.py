@@ -7,8 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from aia_core.compiled import Floats
-from aia_core.endurance import PACE
 from aia_core.errors import InputError
 from aia_core.flightplan.airspace import FENCE_CORNERS, Airspace
 from aia_core.flightplan.brief import Brief
@@ -17,6 +15,8 @@ from aia_core.flightplan.forecast import Forecast, places_in
 from aia_core.flightplan.passes import Designer, Pass
 from aia_core.flightplan.separation import BlockedError, separated
 from aia_core.flightplan.sharing import share_out
+from aia_core.models.endurance import PACE
+from aia_core.numerics.arrays import Floats
 
 _CEILING = 120.0  # m, the legal limit in most countries
 _MOST_WAYPOINTS = 500  # that every autopilot can store

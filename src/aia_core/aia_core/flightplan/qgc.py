@@ -10,12 +10,12 @@ import numpy as np
 import shapely
 
 from aia_core import limits
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.files.text import read_text
 from aia_core.flightplan.airspace import Airspace
 from aia_core.flightplan.flight import Flight
 from aia_core.geo.frame import LocalFrame
+from aia_core.numerics.arrays import Floats
 
 # MAVLink's numbers.
 _WAYPOINT, _RETURN, _TAKE_OFF, _CHANGE_SPEED = 16, 20, 22, 178

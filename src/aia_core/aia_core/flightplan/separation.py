@@ -11,11 +11,11 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from aia_core.compiled import Floats
-from aia_core.flight.vehicle import VehicleLimits
 from aia_core.flightplan.airspace import OCTAGON, STEP, Airspace, Router, discs
 from aia_core.flightplan.flight import Flight
 from aia_core.flightplan.sharing import Shares
+from aia_core.models.vehicle import VehicleLimits
+from aia_core.numerics.arrays import Floats
 
 _APART = 1.02 * OCTAGON  # gaps between passes, so that each begins and ends outside the discs round the others' ends
 _ROUND_PADS = 2.5  # gaps from a pad within which no other drone climbs or descends, to leave a way out

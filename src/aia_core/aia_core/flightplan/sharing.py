@@ -10,12 +10,12 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from aia_core import limits
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
-from aia_core.flight.vehicle import VehicleLimits
 from aia_core.flightplan.airspace import STEP
 from aia_core.flightplan.flight import turning_seconds
 from aia_core.flightplan.passes import Pass
+from aia_core.models.vehicle import VehicleLimits
+from aia_core.numerics.arrays import Floats
 
 Shares = dict[int, list[list[Pass]]]
 """Each drone's flights, and their passes in order."""

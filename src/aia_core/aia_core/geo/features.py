@@ -12,10 +12,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from aia_core import limits
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.files.text import decode, read_bytes, too_large
 from aia_core.files.xmlfile import parse_xml
+from aia_core.numerics.arrays import Floats
 
 SUFFIXES = ".geojson", ".json", ".kml", ".kmz"
 _DEEPEST = 50  # folders or collections within each other

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aia_core import limits
-from aia_core.compiled import Floats
+from aia_core.numerics.arrays import Floats
 
 
 @cache

@@ -4,9 +4,9 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from aia_core.compiled import Floats
-from aia_core.endurance import Endurance
 from aia_core.errors import InputError
+from aia_core.models.endurance import Endurance
+from aia_core.numerics.arrays import Floats
 from aia_core.scenario.schema import Scenario
 from aia_core.world.area import cell_size, ground_reach, search_area
 from aia_core.world.space import Space

@@ -8,10 +8,10 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.loading.checks import LANE, check_battery, check_search, check_sensors
-from aia_core.randomness import Purpose, generator
+from aia_core.numerics.arrays import Floats
+from aia_core.numerics.randomness import Purpose, generator
 from aia_core.scenario.schema import (
     FaultsSection,
     LandmarkItem,

@@ -1,1 +1,5 @@
-"""Recorded poses and ranges: reading them, cleaning them, and estimating landmarks from them."""
+"""`aia estimate`: recorded poses and readings.
+
+It takes log files of any kind, cleans and joins them, and gives a `Record` of the landmarks estimated from them. It may
+import `output` and below.
+"""

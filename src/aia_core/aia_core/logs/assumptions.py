@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from aia_core.ellipses import CHI2_95
 from aia_core.logs.clean import CleanLog
 from aia_core.logs.log import Notes
 from aia_core.logs.replay import noise_factors, thinned
 from aia_core.logs.sources import Joined
+from aia_core.numerics.ellipses import CHI2_95
 from aia_core.output.record import Readings
 from aia_core.scenario.schema import LandmarksSection, Scenario
 from aia_core.sensing.information import information

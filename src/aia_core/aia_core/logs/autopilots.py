@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aia_core import limits
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.files.text import check_size, read_bytes
 from aia_core.files.xmlfile import parse_xml
 from aia_core.logs.log import Clock, Part, Poses
 from aia_core.logs.times import clock_of
 from aia_core.logs.units import from_compass
+from aia_core.numerics.arrays import Floats
 
 _FIX_3D = 3
 _ULOG_GPS = "vehicle_gps_position", "sensor_gps"

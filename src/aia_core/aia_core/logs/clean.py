@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from aia_core import limits
-from aia_core.compiled import Bools, Floats, Ints
 from aia_core.errors import InputError
 from aia_core.logs.log import EITHER, NOT_A_RANGE, Log, Poses, Ranges
 from aia_core.logs.track import Track
+from aia_core.numerics.arrays import Bools, Floats, Ints
 from aia_core.output.record import Readings
 from aia_core.scenario.schema import Scenario
 from aia_core.sensing.information import reads_heading

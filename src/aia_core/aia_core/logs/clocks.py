@@ -5,11 +5,11 @@ from datetime import datetime, timezone
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.logs.log import Clock, Notes, Part
 from aia_core.logs.options import Options
 from aia_core.logs.times import DAY, in_zone
+from aia_core.numerics.arrays import Floats
 
 _DATED = Clock.LOCAL, Clock.UTC
 _SLACK = 2.0  # s

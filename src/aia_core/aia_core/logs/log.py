@@ -7,7 +7,7 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import Literal
 
-from aia_core.compiled import Floats
+from aia_core.numerics.arrays import Floats
 
 # In place of a column, for a bag's readings. One that is 0 in both of its fields may be of either kind.
 NOT_A_RANGE, EITHER = "<reading>", "<range or reading>"

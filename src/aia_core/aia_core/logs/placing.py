@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from aia_core import limits
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.geo.frame import LocalFrame
 from aia_core.logs.log import Notes, Part
+from aia_core.numerics.arrays import Floats
 from aia_core.scenario.schema import Origin, Scenario
 
 _HIGHEST, _LOWEST = 150.0, -10.0  # m: heights beyond these are not above the ground

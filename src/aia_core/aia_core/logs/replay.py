@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints, Stopwatch
 from aia_core.estimation.batch import Tables, absorb, estimate_from, given_lags
 from aia_core.estimation.bayes import Bayes
 from aia_core.estimation.observations import COLUMNS, FIRST, HEADING, HEARD, ROBOT, SENSOR, TIME, TURN, VX, Spots, Z
 from aia_core.estimation.tracker import Tracker
 from aia_core.estimation.verdicts import findings, localised, statuses
+from aia_core.jit.progress import Stopwatch
 from aia_core.logs.clean import CleanLog
 from aia_core.logs.log import Progress
-from aia_core.messages import Role
+from aia_core.models.messages import Role
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.output.record import Frame, Readings, Record
-from aia_core.problem import Problem
 from aia_core.scenario.schema import Scenario
 
 _FRAMES, _MOST_FRAMES = 31, 1001

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats
 from aia_core.logs.log import Notes, Poses
+from aia_core.numerics.arrays import Bools, Floats
 
 _HOLD = 0.15, 2.0  # s for which a logger repeats a fix: less does no harm, and more is a robot that stands
 _LEAST_FIXES = 20

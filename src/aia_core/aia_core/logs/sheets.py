@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from aia_core import limits
-from aia_core.compiled import Bools, Floats
 from aia_core.errors import InputError
 from aia_core.files.tables import Table, extract
 from aia_core.files.text import decode, read_bytes
@@ -18,6 +17,7 @@ from aia_core.logs.options import COMPASS, DEGREES, HEADINGS, METRES, Options
 from aia_core.logs.rows import own_poses
 from aia_core.logs.times import Times, read_times
 from aia_core.logs.units import in_own_unit, yaw_of
+from aia_core.numerics.arrays import Bools, Floats
 from aia_core.scenario.landmark_files import degrees_in
 from aia_core.sensing.information import reads_heading
 from aia_core.sensing.registry import SENSORS

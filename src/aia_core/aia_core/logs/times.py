@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from dateutil import parser
 
-from aia_core.compiled import Floats
 from aia_core.files.tables import Table
 from aia_core.logs.log import Clock, Notes
 from aia_core.logs.options import SECONDS, utc_offset
+from aia_core.numerics.arrays import Floats
 
 DAY = 86400.0
 _EPOCH = 3e8, 5e9  # seconds since 1970 that are plainly so: from 1979 to 2128

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from aia_core.compiled import Bools, Floats
+from aia_core.numerics.arrays import Bools, Floats
 
 _GAP_INTERVALS, _LEAST_GAP = 5, 2.0  # poses further apart than both, in usual intervals and seconds, leave a gap
 _HALF_BASE = 0.25  # seconds either side over which a velocity is taken; shorter would be mostly jitter

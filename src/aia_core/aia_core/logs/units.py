@@ -5,11 +5,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.logs.clean import CleanLog
 from aia_core.logs.options import COMPASS, HEADINGS, METRES
-from aia_core.priors import Priors
+from aia_core.models.priors import Priors
+from aia_core.numerics.arrays import Floats
 from aia_core.scenario.schema import Scenario
 from aia_core.sensing.sensor import Sensor
 

@@ -9,8 +9,9 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from aia_core.compiled import is_cached
 from aia_core.estimation.grid import log_posterior
+from aia_core.jit.kernels import is_cached
+from aia_core.jit.threads import cores
 from aia_core.mission.warm_up import (
     load_calibration,
     load_cells,
@@ -19,10 +20,9 @@ from aia_core.mission.warm_up import (
     load_steering,
     load_tree,
 )
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
 from aia_core.scenario.schema import STRATEGIES, Scenario
 from aia_core.simulation.truth import Truth, with_truth
-from aia_core.threads import cores
 
 
 def _compile_planning(scenario: Scenario) -> None:

@@ -7,14 +7,15 @@ import numpy as np
 
 from aia_core.assignment.dispatcher import Dispatcher
 from aia_core.assignment.situation import Situation, Strategy
-from aia_core.compiled import Ints, Stopwatch
 from aia_core.estimation.estimator import Estimator
-from aia_core.messages import Belief, Role, Scans, Waypoint, snap_poses
+from aia_core.jit.progress import Stopwatch
+from aia_core.models.messages import Belief, Role, Scans, Waypoint, snap_poses
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Ints
 from aia_core.output.record import Record
 from aia_core.output.recorder import Recorder
 from aia_core.planning.motion import controls_for
 from aia_core.planning.planner import Planner
-from aia_core.problem import Problem
 from aia_core.scenario.schema import Scenario
 from aia_core.simulation.truth import Truth, with_truth
 

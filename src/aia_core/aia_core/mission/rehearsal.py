@@ -2,7 +2,7 @@
 
 from aia_core.loading.store import load_scenario
 from aia_core.mission.loop import simulate
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
 from aia_core.scenario.schema import Scenario
 
 _rehearsed: set[str] = set()

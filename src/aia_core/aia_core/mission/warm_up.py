@@ -13,15 +13,15 @@ from aia_core.estimation.estimator import Estimator
 from aia_core.estimation.marginal import SensorFit, marginalise
 from aia_core.estimation.observations import COLUMNS
 from aia_core.estimation.prior import Prior
-from aia_core.messages import NO_FENCES, UNLISTED, Belief, Order, Role, Scans
+from aia_core.models.messages import NO_FENCES, UNLISTED, Belief, Order, Role, Scans
+from aia_core.models.problem import Problem
+from aia_core.numerics.randomness import stream
 from aia_core.planning.bias import Search, Task
 from aia_core.planning.motion import Motion, controls_for
 from aia_core.planning.planner import Planner
 from aia_core.planning.steering import Steering
 from aia_core.planning.targets import RISE
 from aia_core.planning.tree import grow
-from aia_core.problem import Problem
-from aia_core.randomness import stream
 
 _STEPS = 16  # enough to calibrate, and to look for a move
 

@@ -6,8 +6,8 @@ from numbers import Integral
 import numpy as np
 
 from aia_core.errors import InputError
-from aia_core.messages import Waypoint
-from aia_core.problem import Problem
+from aia_core.models.messages import Waypoint
+from aia_core.models.problem import Problem
 
 _EXAMPLE = "as in {0: (12.5, 3.0), 1: (4.0, 8.0, 1.57)}"
 

@@ -21,8 +21,8 @@ from matplotlib.path import Path as Outline
 from matplotlib.transforms import Affine2D, Bbox, TransformedBbox
 from PIL import Image, ImageColor
 
-from aia_core.compiled import Floats
-from aia_core.messages import Role, Status
+from aia_core.models.messages import Role, Status
+from aia_core.numerics.arrays import Floats
 from aia_core.output.coverage import OUTSIDE
 from aia_core.output.record import Record
 from aia_core.output.scene import COLOURS, ROLE_STYLES, STATUS_STYLES, Scene, spread

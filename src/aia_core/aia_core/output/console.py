@@ -9,12 +9,12 @@ import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from aia_core.ellipses import CHI2_95, determinants, major_sigmas
-from aia_core.endurance import Endurance
-from aia_core.messages import Status
+from aia_core.models.endurance import Endurance
+from aia_core.models.messages import Status
+from aia_core.numerics.ellipses import CHI2_95, determinants, major_sigmas
 from aia_core.output.calibration import summary_lines
-from aia_core.output.folder import search_entry
 from aia_core.output.record import Record
+from aia_core.output.result import search_entry
 from aia_core.output.summary import Summary, percentage
 
 

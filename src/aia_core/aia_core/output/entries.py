@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aia_core.messages import Belief, Findings, Scans
+from aia_core.models.messages import Belief, Findings, Scans
 
 
 def scans_from(entry: Mapping[str, Any], altitude: float) -> Scans:

@@ -12,18 +12,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aia_core.compiled import Floats
-from aia_core.ellipses import CHI2_95
 from aia_core.errors import InputError
-from aia_core.estimation.reasons import AMBIGUOUS
 from aia_core.files.tables import as_text, write_table
 from aia_core.loading.store import save_scenario
-from aia_core.messages import Status
+from aia_core.numerics.ellipses import CHI2_95
 from aia_core.output.logs import write_poses, write_ranges
 from aia_core.output.record import Record
+from aia_core.output.result import on_earth, result_document
 from aia_core.scenario.schema import Scenario
 
-VERSION = 1
 _PLACE_COLUMNS = "x", "y", "sigma", "major_95", "minor_95", "angle_deg"
 _SHEET_COLUMNS = "id", "status", *_PLACE_COLUMNS, "note", "height", "height_sigma", "reason"
 _EARTH_COLUMNS = "latitude", "longitude"
@@ -80,89 +77,8 @@ def _track_rows(record: Record) -> Iterator[list[object]]:
     for frame in record.frames[:: len(record.frames) * len(mobile) // _TRACK_ROWS + 1]:
         chosen = mobile[frame.time <= record.fixed_at[mobile]]
         chosen = chosen if frame.unplaced is None else chosen[~frame.unplaced[chosen]]
-        for i, place in zip(chosen.tolist(), _on_earth(record, frame.mean[chosen]), strict=True):
+        for i, place in zip(chosen.tolist(), on_earth(record, frame.mean[chosen]), strict=True):
             yield [round(frame.time, 6), names[i], *_place_cells(frame.mean[i], frame.covariance[i]), *place.values()]
-
-
-def _on_earth(record: Record, points: Floats) -> list[dict[str, float]]:
-    """Each one's latitude and longitude, if the world has an origin."""
-    if (origin := record.scenario.world.origin) is None:
-        return [{}] * len(points)
-    return [{"latitude": lat, "longitude": lon} for lon, lat in origin.frame.to_earth(points).round(9).tolist()]
-
-
-def _heard_within(record: Record) -> float | None:
-    """The slant distance out to which three in four of a log's localised landmarks were heard."""
-    last, readings = record.frames[-1], record.readings
-    places = np.column_stack([last.mean, record.findings.heights[:, 0]])
-    distances, order = np.linalg.norm(places[readings.landmark] - readings.origin[:, :3], axis=1), readings.landmark
-    parts = np.split(distances[order.argsort()], np.bincount(order, minlength=len(places)).cumsum()[:-1])
-    reaches = [np.quantile(part, 0.99) for part in compress(parts, last.status == Status.LOCALISED) if len(part)]
-    return float(np.quantile(reaches, 0.25)) if reaches else None
-
-
-def search_entry(record: Record) -> dict[str, Any]:
-    figures = record.findings.search
-    entry: dict[str, Any] = {key: figures.get(key, 0.0) for key in ("covered", "missed", "out_of_hearing")}
-    if record.scenario.landmarks.discover:
-        found = len(record.landmarks) - len(record.scenario.landmarks.items or ())
-        # Jeffreys's prior on how many there are, so that finding none does not prove that there are none.
-        entry["expected_unheard"] = (found + 0.5) * entry["missed"] / max(1 - entry["missed"], 1e-9)
-        entry |= {"discovered": found, "refused": int(figures.get("refused", 0))}
-    return entry | ({"reason": record.search_reason} if record.search_reason else {})
-
-
-def result_document(record: Record) -> dict[str, Any]:
-    last, findings = record.frames[-1], record.findings
-    landmarks, origin = [], record.scenario.world.origin
-    counts = np.bincount(record.readings.landmark, minlength=len(record.landmarks))
-    sums = [np.bincount(record.readings.landmark, axis, len(counts)) for axis in record.readings.origin[:, :2].T]
-    for i, (name, place) in enumerate(zip(record.landmarks, _on_earth(record, last.mean), strict=True)):
-        status = Status(last.status[i])
-        entry = {
-            "id": name,
-            "status": status.name.lower(),
-            "mean": last.mean[i].tolist(),
-            "covariance": last.covariance[i].tolist(),
-            **place,
-            "readings": int(counts[i]),
-        }
-        if counts[i] and status != Status.LOCALISED:
-            entry["heard_from"] = [round(float(axis[i] / counts[i]), 3) for axis in sums]
-        if last.truth is not None:
-            entry["truth"] = last.truth[i].tolist()
-        if record.ambiguous[i] and status != Status.LOCALISED:
-            entry["note"] = AMBIGUOUS
-        (height, height_sigma), (offset, offset_sigma) = findings.heights[i].tolist(), findings.offsets[i, :2].tolist()
-        entry |= {"height": height, "height_sigma": height_sigma if math.isfinite(height_sigma) else None}
-        if origin and origin.alt is not None:
-            entry["altitude"] = origin.alt + height
-        if offset_sigma:
-            entry |= {"offset": offset, "offset_sigma": offset_sigma}
-        entry |= record.own_terms(i)
-        if math.isfinite(record.fixed_at[i]):
-            entry["time"] = float(record.fixed_at[i])
-        if reason := record.reason(i):
-            entry["reason"] = reason
-        landmarks.append(entry)
-    document: dict[str, Any] = {
-        "version": VERSION,
-        "complete": record.is_complete,
-        "interrupted": record.interrupted,
-        "steps": len(record.frames) - 1,
-        "lower_bound": record.lower_bound,
-        "seconds": {"total": record.seconds},
-        "calibration": findings.learnt(0),
-    }
-    if len(record.scenario.sensors) > 1:
-        document["calibrations"] = [findings.learnt(k) for k in range(len(record.scenario.sensors))]
-    if findings.search:
-        document["search"] = search_entry(record)
-    if record.user_code:
-        document["plugins"] = record.user_code
-    if record.from_log:
-        document |= {"counts": record.counts, "assumed": list(record.assumed), "heard_within": _heard_within(record)}
-    return document | {"landmarks": landmarks}
 
 
 def _place_cells(mean: ArrayLike, covariance: ArrayLike) -> list[str]:

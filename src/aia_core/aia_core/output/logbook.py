@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.files.json_lines import JsonLines, sync, whole_lines
 from aia_core.flight.figures import flight_figures
 from aia_core.loading.store import load_scenario, save_scenario
-from aia_core.messages import Belief, Role, Scans
+from aia_core.models.messages import Belief, Role, Scans
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 from aia_core.output import entries
 from aia_core.output.console import summary_text
 from aia_core.output.folder import LOGBOOK, write_run
 from aia_core.output.record import Record
 from aia_core.output.recorder import Recorder
-from aia_core.problem import Problem
 from aia_core.scenario.schema import Scenario
 
 

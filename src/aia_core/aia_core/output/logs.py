@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from aia_core.compiled import Floats
 from aia_core.files.tables import as_text
-from aia_core.messages import Role
+from aia_core.models.messages import Role
+from aia_core.numerics.arrays import Floats
 from aia_core.output.record import Record
 
 _ROWS = 100_000  # at a time

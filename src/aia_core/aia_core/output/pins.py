@@ -10,11 +10,11 @@ import shapely
 from shapely import affinity
 from shapely.geometry.polygon import orient
 
-from aia_core.compiled import Floats
-from aia_core.ellipses import CHI2_95, ellipse_outline
 from aia_core.geo.frame import LocalFrame
 from aia_core.geo.kml import Kml
-from aia_core.messages import Status
+from aia_core.models.messages import Status
+from aia_core.numerics.arrays import Floats
+from aia_core.numerics.ellipses import CHI2_95, ellipse_outline
 from aia_core.output.scene import STATUS_STYLES
 
 _KEPT = "status", "altitude", "height", "height_sigma", "reason"

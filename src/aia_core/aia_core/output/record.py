@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from aia_core import limits
-from aia_core.compiled import Bools, Floats, Ints
 from aia_core.estimation.reasons import NOT_HEARD, TOO_MANY
-from aia_core.messages import Findings, Status
+from aia_core.models.messages import Findings, Status
+from aia_core.numerics.arrays import Bools, Floats, Ints
 from aia_core.plugins import provenance
 from aia_core.scenario.schema import Motion, Scenario
 

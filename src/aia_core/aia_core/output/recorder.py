@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints
-from aia_core.messages import Belief, Scans, Status
+from aia_core.models.messages import Belief, Scans, Status
+from aia_core.models.priors import Priors
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.output.record import Frame, Readings, Record
-from aia_core.priors import Priors
-from aia_core.problem import Problem
 from aia_core.scenario.schema import Scenario
 
 

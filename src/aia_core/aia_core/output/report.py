@@ -12,15 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from PIL import Image, ImageColor
 
-from aia_core.ellipses import CHI2_95
 from aia_core.estimation.reasons import MOVED
-from aia_core.messages import Role, Status
+from aia_core.models.messages import Role, Status
+from aia_core.numerics.ellipses import CHI2_95
 from aia_core.output.calibration import report_rows, sensor_name
 from aia_core.output.coverage import OUTSIDE, CoveragePicture
-from aia_core.output.folder import search_entry
 from aia_core.output.markup import asset, bullets, cards, write_page
 from aia_core.output.record import Record
 from aia_core.output.residuals import residuals
+from aia_core.output.result import search_entry
 from aia_core.output.scene import COLOURS, ROLE_STYLES, STATUS_STYLES, MapPicture, Scene, sample
 from aia_core.output.summary import Summary, percentage
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.output.record import Record
 from aia_core.sensing.calibration import calibrated
 

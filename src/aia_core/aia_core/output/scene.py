@@ -8,13 +8,13 @@ import numpy as np
 import shapely
 from shapely.geometry.polygon import orient
 
-from aia_core.compiled import Bools, Floats, Ints
-from aia_core.ellipses import CHI2_95
 from aia_core.errors import InputError
-from aia_core.messages import Role, Status
+from aia_core.models.messages import Role, Status
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Bools, Floats, Ints
+from aia_core.numerics.ellipses import CHI2_95
 from aia_core.output.coverage import CoveragePicture, coverage_picture
 from aia_core.output.record import Record
-from aia_core.problem import Problem
 from aia_core.world.occupancy import OccupancyMap
 from aia_core.world.space import Space
 

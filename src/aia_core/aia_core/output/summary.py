@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aia_core.ellipses import CHI2_95
-from aia_core.messages import Status
+from aia_core.models.messages import Status
+from aia_core.numerics.ellipses import CHI2_95
 from aia_core.output.record import Record
 
 

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from aia_core.compiled import Ints
+from aia_core.numerics.arrays import Ints
 
 Landmarks = tuple[int, ...]
 _NO_LANDMARKS: Landmarks = ()

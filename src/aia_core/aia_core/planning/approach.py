@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats, inner_kernel, kernel
-from aia_core.messages import Belief
+from aia_core.jit.kernels import inner_kernel, kernel
+from aia_core.models.messages import Belief
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Bools, Floats
 from aia_core.planning.targets import GOAL, MX, MY, STATE, XX, XY, YY, determinant, predict, sense, target_table
-from aia_core.problem import Problem
 from aia_core.sensing.indirect import wrapped
 from aia_core.sensing.information import best_standoff
 from aia_core.sensing.kernel import SensorKernel

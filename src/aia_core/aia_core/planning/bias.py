@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats, inner_kernel
 from aia_core.estimation.riccati import riccati
+from aia_core.jit.kernels import inner_kernel
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 from aia_core.planning.motion import BULGE, COS, SIN, TURN, Motion, Pose, is_safe, moved, steer
 from aia_core.planning.targets import GOAL, MX, MY, RISE, UX, UY, XX, XY, YY, A, B, C, D, determinant
-from aia_core.problem import Problem
 from aia_core.world.lattice import Field, Lattice, lookahead
 from aia_core.world.walls import norm
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from aia_core.compiled import Floats, inner_kernel
 from aia_core.estimation.riccati import riccati
-from aia_core.messages import Belief
+from aia_core.jit.kernels import inner_kernel
+from aia_core.models.messages import Belief
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 from aia_core.planning.motion import BULGE, Motion, Pose, after, is_safe
 from aia_core.planning.targets import MX, MY, RISE, XX, XY, YY, target_table
-from aia_core.problem import Problem
 from aia_core.sensing.kernel import SensorKernel
 
 _WORTHWHILE = 0.02  # of the smallest determinant in sight; below it, the robot drives to its landmark

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints, inner_kernel
-from aia_core.messages import Waypoint
-from aia_core.problem import Problem
+from aia_core.jit.kernels import inner_kernel
+from aia_core.models.messages import Waypoint
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.world.walls import SKIN, Walls, can_move, norm
 
 # Columns of a table of controls: the move in the body frame, the turn, its cosine and sine, and how

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints
 from aia_core.estimation.local import LocalBelief
-from aia_core.flight.territory import Territory
-from aia_core.messages import Belief, Order, Plan, Role, Scans
+from aia_core.models.messages import Belief, Order, Plan, Role, Scans
+from aia_core.models.problem import Problem
+from aia_core.models.territory import Territory
+from aia_core.numerics.arrays import Floats, Ints
+from aia_core.numerics.randomness import Purpose, stream
 from aia_core.planning.algorithm import Landmarks, algorithm_1
 from aia_core.planning.approach import Approach
 from aia_core.planning.bias import Search, Task
@@ -20,8 +22,6 @@ from aia_core.planning.steering import Steering
 from aia_core.planning.targets import target_table
 from aia_core.planning.tree import grow
 from aia_core.planning.weave import Weave
-from aia_core.problem import Problem
-from aia_core.randomness import Purpose, stream
 
 _STAND_STILL = np.zeros(1, np.int64)
 _RESTING = Role.HOLD, Role.LOST, Role.RETURN, Role.SWAP

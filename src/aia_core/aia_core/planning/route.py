@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from aia_core.compiled import Floats
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats
 
 # In strides: a viewpoint is passed from this near; or from within a stride, if going by it is this small a detour.
 THERE, _ON_THE_WAY = 0.3, 0.15

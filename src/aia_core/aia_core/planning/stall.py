@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from aia_core.messages import Belief
-from aia_core.problem import Problem
+from aia_core.models.messages import Belief
+from aia_core.models.problem import Problem
 
 _PATIENCE = 15  # steps within reach, in which neither the ellipse nor the distance shrinks
 _PROGRESS = 0.8  # on the determinant

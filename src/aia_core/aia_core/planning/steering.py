@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.planning.motion import BULGE, Motion, Pose, follow, is_safe, steer
-from aia_core.problem import Problem
 from aia_core.world.geodesics import Point
 
 _NEARLY_A_STRIDE = 0.7  # from here, a whole stride ends near enough to a viewpoint, and loses no time

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats, inner_kernel
 from aia_core.estimation.riccati import drift, riccati
-from aia_core.messages import Belief
+from aia_core.jit.kernels import inner_kernel
+from aia_core.models.messages import Belief
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Bools, Floats
 from aia_core.planning.motion import Pose
-from aia_core.problem import Problem
 from aia_core.sensing.kernel import SensorKernel
 from aia_core.world.walls import norm
 

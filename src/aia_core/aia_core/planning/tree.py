@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats, Ints, inner_kernel
+from aia_core.jit.kernels import inner_kernel
+from aia_core.numerics.arrays import Bools, Floats, Ints
+from aia_core.numerics.randomness import below, uniform
 from aia_core.planning.bias import Task, biased_control, steps_to_next
 from aia_core.planning.motion import BULGE, Motion, Pose, after, is_safe
 from aia_core.planning.targets import GOAL, STATE, determinant, nearest_open, predict, sense
-from aia_core.randomness import below, uniform
 from aia_core.world.lattice import Field
 
 # Columns of `_Tree.links`, where -1 is none. For a node: CHILD is its newest, SIBLING the one before it, and PEER the

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints, inner_kernel
+from aia_core.jit.kernels import inner_kernel
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.planning.bias import Task
 from aia_core.planning.motion import BULGE, FORWARD, LEFT, TURN, Motion, Pose, after, is_safe
 from aia_core.planning.targets import GOAL, STATE, XX, XY, YY, determinant, predict, sense

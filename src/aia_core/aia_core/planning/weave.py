@@ -2,7 +2,7 @@
 
 import math
 
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
 
 _SWING = 0.4  # of the reach: the length of each tack, so that even a pass at the edge holds a turn
 _NOISE_SIGMAS, _POSE_SIGMAS = 10, 6  # by which a tack must take the robot aside

@@ -1,1 +1,5 @@
-"""The scenario file: its schema, loading and saving."""
+"""The scenario file: its schema, and parsing it.
+
+It takes YAML and overrides, and gives a checked `Scenario`, which is plain data. It may import `sensing`, `geo` and
+below.
+"""

@@ -10,11 +10,11 @@ import numpy as np
 import shapely
 
 from aia_core import limits
-from aia_core.compiled import Floats
 from aia_core.errors import InputError, InputWarning
 from aia_core.geo.degrees import parse_degrees
 from aia_core.geo.features import SUFFIXES, Feature, names_of, read_features
 from aia_core.geo.frame import LocalFrame
+from aia_core.numerics.arrays import Floats
 
 _SPELLINGS = {"latitude": "lat", "longitude": "lon", "lng": "lon", "long": "lon"}
 _SEAM = 0.01  # m: parts this close are one, as where a polygon was cut at longitude 180

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, get_args
 from pydantic import BaseModel, ValidationError
 
 from aia_core.errors import InputError
-from aia_core.fields import unknown_key
+from aia_core.files.fields import unknown_key
 from aia_core.files.yamlfile import parse_yaml, read_yaml
 from aia_core.geo.features import SUFFIXES
 from aia_core.scenario.geography import Geography, beside, is_geographic

@@ -18,10 +18,10 @@ from pydantic import (
 )
 
 from aia_core import limits, plugins
-from aia_core.compiled import Bools, Floats
-from aia_core.ellipses import CHI2_95, determinants, major_sigmas
-from aia_core.fields import AnyCase, Length, Number, Positive, Section, Share, Whole, unknown_key
+from aia_core.files.fields import AnyCase, Length, Number, Positive, Section, Share, Whole, unknown_key
 from aia_core.geo.frame import LocalFrame
+from aia_core.numerics.arrays import Bools, Floats
+from aia_core.numerics.ellipses import CHI2_95, determinants, major_sigmas
 from aia_core.sensing.range import Range
 from aia_core.sensing.registry import SENSORS, sensor_class
 from aia_core.sensing.sensor import Sensor

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from aia_core.compiled import vector_kernel
+from aia_core.jit.kernels import vector_kernel
 from aia_core.sensing.kernel import Prediction
 
 _FEWEST_OUTLIERS, _MOST_OUTLIERS = 0.05, 0.9  # to which distance alone can take their share

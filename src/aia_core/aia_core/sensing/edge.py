@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from aia_core.compiled import vector_kernel
+from aia_core.jit.kernels import vector_kernel
 
 LOGISTIC_PER_SIGMA = 1.7  # the logistic curve that is nearest to a normal distribution function
 

@@ -7,7 +7,7 @@ import math
 import re
 from collections import namedtuple
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import Any, ClassVar, NamedTuple, Protocol, cast
 
 import numba
 import numpy as np
@@ -15,12 +15,10 @@ from llvmlite import ir
 from numba.core import errors, types
 from numba.extending import intrinsic
 
-from aia_core.compiled import inner_kernel, quietly
 from aia_core.errors import InputError
+from aia_core.jit.kernels import inner_kernel
+from aia_core.jit.progress import quietly
 from aia_core.sensing.kernel import Offset, Prediction, Spread
-
-if TYPE_CHECKING:
-    from aia_core.sensing.sensor import Sensor
 
 _REAL = types.float64
 _STEP = 1e-5  # of the distance, for a gradient by differences
@@ -133,8 +131,24 @@ def _by_differences(expected: Any, period: float) -> Callable[..., tuple[float, 
     return gradient
 
 
-def _compile(sensor: "Sensor") -> Any:
-    kind, keys = type(sensor), _frozen(sensor.constants())
+class _Written(Protocol):
+    """The parts of a `Sensor` that its kernel is made from. Its class holds the formulas."""
+
+    period: ClassVar[float]
+    no_reply: ClassVar[float]
+    type: str
+    range: float
+
+    def constants(self) -> dict[str, Any]: ...
+
+    def outliers(self) -> Outliers: ...
+
+    @classmethod
+    def writes(cls, method: str) -> bool: ...
+
+
+def _compile(sensor: _Written) -> Any:
+    kind, keys = cast(Any, type(sensor)), _frozen(sensor.constants())
     expected, sigma = _jit(kind.expected), _jit(kind.sigma)
     gradient = _jit(kind.gradient if kind.writes("gradient") else _by_differences(expected, float(kind.period)))
     scaled = _jit(kind.scaled) if kind.writes("scaled") else expected
@@ -169,7 +183,7 @@ def _check(name: str, kernel: IndirectKernel) -> None:
 
 
 @quietly()
-def indirect_kernel(sensor: "Sensor") -> IndirectKernel:
+def indirect_kernel(sensor: _Written) -> IndirectKernel:
     key = type(sensor), repr(sensor.constants())
     if not sensor.writes("expected"):
         raise InputError(f"sensor.type: {sensor.type} has no method `expected`")

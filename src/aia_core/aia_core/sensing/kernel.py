@@ -5,7 +5,7 @@ They are compiled into the loops that call them, so they may use only arithmetic
 
 from typing import Protocol
 
-from aia_core.compiled import compile_methods
+from aia_core.jit.kernels import compile_methods
 
 Offset = tuple[float, float, float]
 """From the robot to the landmark, along the map's axes."""

@@ -4,8 +4,8 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from aia_core.compiled import vector_kernel
-from aia_core.fields import Length, Positive
+from aia_core.files.fields import Length, Positive
+from aia_core.jit.kernels import vector_kernel
 from aia_core.sensing.sensor import Sensor
 
 

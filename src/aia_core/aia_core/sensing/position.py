@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats
+from aia_core.numerics.arrays import Floats
 from aia_core.sensing.kernel import Offset, Prediction, Spread
 from aia_core.sensing.metric import MetricSensor, proportional_variance
 

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from aia_core import limits
-from aia_core.compiled import Bools, Floats
+from aia_core.numerics.arrays import Bools, Floats
 from aia_core.sensing.indirect import Outliers
 from aia_core.sensing.kernel import Offset, Prediction, Spread
 from aia_core.sensing.metric import MetricSensor, proportional_variance

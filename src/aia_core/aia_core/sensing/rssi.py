@@ -6,8 +6,9 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from aia_core.compiled import Bools, Floats, inner_kernel
-from aia_core.fields import Length, Number, Positive
+from aia_core.files.fields import Length, Number, Positive
+from aia_core.jit.kernels import inner_kernel
+from aia_core.numerics.arrays import Bools, Floats
 from aia_core.sensing.indirect import Outliers, wrapped
 from aia_core.sensing.sensor import Doubt, Sensor, without_floor
 

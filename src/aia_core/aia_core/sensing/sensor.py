@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import model_validator
 
 from aia_core import limits
-from aia_core.compiled import Bools, Floats
-from aia_core.fields import Length, Positive, Section
+from aia_core.files.fields import Length, Positive, Section
+from aia_core.numerics.arrays import Bools, Floats
 from aia_core.sensing.indirect import Outliers, indirect_kernel
 from aia_core.sensing.kernel import SensorKernel
 

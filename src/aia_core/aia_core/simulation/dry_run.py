@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from aia_core.compiled import Floats
 from aia_core.errors import InputError
 from aia_core.files.tables import as_text, write_table
 from aia_core.flightplan.folder import plan_files
 from aia_core.flightplan.forecast import along
 from aia_core.flightplan.qgc import read_route
 from aia_core.geo.frame import LocalFrame
+from aia_core.numerics.arrays import Floats
 from aia_core.output.folder import claim_folder
 from aia_core.scenario.schema import Scenario
 from aia_core.simulation.truth import Truth

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats, Ints, kernel
-from aia_core.randomness import Purpose, generator, normal, stream, uniform
+from aia_core.jit.kernels import kernel
+from aia_core.numerics.arrays import Bools, Floats, Ints
+from aia_core.numerics.randomness import Purpose, generator, normal, stream, uniform
 from aia_core.scenario.schema import Scenario
 from aia_core.sensing.calibration import calibrated
 from aia_core.sensing.edge import detection

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
-from aia_core.compiled import Floats, Ints
 from aia_core.loading.layout import draw_places
-from aia_core.messages import UNLISTED, Scans
-from aia_core.priors import Priors
-from aia_core.problem import Problem
-from aia_core.randomness import Purpose, generator
+from aia_core.models.messages import UNLISTED, Scans
+from aia_core.models.priors import Priors
+from aia_core.models.problem import Problem
+from aia_core.numerics.arrays import Floats, Ints
+from aia_core.numerics.randomness import Purpose, generator
 from aia_core.scenario.schema import LandmarkItem, Scenario
 from aia_core.simulation.radios import Radios
 from aia_core.world.space import Space

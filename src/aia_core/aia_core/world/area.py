@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from aia_core import limits
-from aia_core.compiled import Bools, Floats, Ints
+from aia_core.numerics.arrays import Bools, Floats, Ints
 from aia_core.scenario.schema import Scenario
 from aia_core.world.geodesics import Geodesics
 from aia_core.world.space import Space

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from aia_core.compiled import Floats, Ints
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.world.geodesics import Geodesics
 from aia_core.world.lattice import STEPS, Lattice, search
 from aia_core.world.roadmap import NO_STOP

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from aia_core.compiled import Floats, Ints
+from aia_core.numerics.arrays import Floats, Ints
 from aia_core.world.lattice import Field, Lattice, lookahead, search
 from aia_core.world.roadmap import NO_STOP
 from aia_core.world.space import Space

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats, Ints, inner_kernel, kernel
+from aia_core.jit.kernels import inner_kernel, kernel
+from aia_core.numerics.arrays import Bools, Floats, Ints
 from aia_core.world.walls import Walls, in_sight, norm
 
 # Sixteen directions keep lattice paths within 3 % of straight lines. Direction k + 8 undoes k.

@@ -12,9 +12,9 @@ from PIL import Image
 from pydantic import BaseModel, Field, ValidationError
 
 from aia_core import limits
-from aia_core.compiled import Bools, Floats, Ints
 from aia_core.errors import InputError, InputWarning
 from aia_core.files.yamlfile import read_yaml
+from aia_core.numerics.arrays import Bools, Floats, Ints
 from aia_core.scenario.parse import explain
 from aia_core.scenario.schema import AnyCase, Number, Positive, Share
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats, Ints
+from aia_core.numerics.arrays import Bools, Floats, Ints
 from aia_core.world.lattice import Lattice, entries, link, search, within
 from aia_core.world.walls import SKIN, Walls, clearances
 

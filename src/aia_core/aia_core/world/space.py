@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from aia_core.compiled import Bools, Floats
 from aia_core.errors import InputError
+from aia_core.numerics.arrays import Bools, Floats
 from aia_core.scenario.schema import Scenario, WorldSection
 from aia_core.world.occupancy import OccupancyMap, read_map_file
 from aia_core.world.roadmap import Roadmap

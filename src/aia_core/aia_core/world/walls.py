@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats, Ints, inner_kernel, kernel
+from aia_core.jit.kernels import inner_kernel, kernel
+from aia_core.numerics.arrays import Floats, Ints
 
 SKIN = 1e-5  # metres kept free for the rounding of waypoints
 

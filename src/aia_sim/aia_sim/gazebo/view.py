@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
 from aia_sim import firefly
 from aia_sim.gazebo.sdf import Colour, add
 from aia_sim.scenery import obstacle_height

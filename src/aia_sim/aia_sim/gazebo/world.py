@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, indent
 
-from aia_core.problem import Problem
+from aia_core.models.problem import Problem
 from aia_ros import topics
 from aia_sim import firefly
 from aia_sim.gazebo.drone import add_drone, add_looks

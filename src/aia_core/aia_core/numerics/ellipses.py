@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aia_core.compiled import Floats
+from aia_core.numerics.arrays import Floats
 
 CHI2_95 = 5.991  # squared Mahalanobis radius of a planar 95 % ellipse
 

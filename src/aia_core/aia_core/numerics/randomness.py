@@ -5,7 +5,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from aia_core.compiled import Ints, kernel
+from aia_core.jit.kernels import kernel
+from aia_core.numerics.arrays import Ints
 
 
 class Purpose(IntEnum):

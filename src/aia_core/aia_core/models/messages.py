@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aia_core.compiled import Bools, Floats, Ints
-from aia_core.flight.territory import Territory
+from aia_core.models.territory import Territory
+from aia_core.numerics.arrays import Bools, Floats, Ints
 
 NO_POINTS = np.zeros((0, 2))
 NO_FENCES = np.zeros((0, 3))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats
+from aia_core.numerics.arrays import Bools, Floats
 from aia_core.scenario.schema import LandmarkItem, Motion, Scenario
 from aia_core.world.area import search_area
 

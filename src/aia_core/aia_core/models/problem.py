@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from aia_core.compiled import Bools, Floats
-from aia_core.ellipses import determinants
-from aia_core.endurance import Endurance
-from aia_core.flight.margins import planning_radius
-from aia_core.flight.vehicle import VehicleLimits
-from aia_core.messages import Belief, Findings, Status, snap_poses
-from aia_core.priors import Priors
+from aia_core.models.endurance import Endurance
+from aia_core.models.margins import planning_radius
+from aia_core.models.messages import Belief, Findings, Status, snap_poses
+from aia_core.models.priors import Priors
+from aia_core.models.vehicle import VehicleLimits
+from aia_core.numerics.arrays import Bools, Floats
+from aia_core.numerics.ellipses import determinants
 from aia_core.scenario.schema import FaultsSection, LandmarkItem, Scenario
 from aia_core.sensing.edge import Edge
 from aia_core.sensing.information import METRIC, Traits, readings_needed, traits

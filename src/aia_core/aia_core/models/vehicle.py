@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aia_core.compiled import Floats
+from aia_core.numerics.arrays import Floats
 from aia_core.scenario.schema import Scenario
 
 REACTION_TIME = 0.2  # s for which a drone holds its speed past a waypoint, while the next plan comes

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from aia_core.compiled import Bools, Floats
-from aia_core.flight.vehicle import VehicleLimits
+from aia_core.models.vehicle import VehicleLimits
+from aia_core.numerics.arrays import Bools, Floats
 from aia_core.scenario.schema import Scenario
 
 PACE = 0.93  # share of its cruising speed that a robot is counted on to make good

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.compiled import Floats
-from aia_core.flight.vehicle import VehicleLimits
+from aia_core.models.vehicle import VehicleLimits
+from aia_core.numerics.arrays import Floats
 
 
 class Territory(NamedTuple):
