@@ -23,7 +23,7 @@ class _Kernel:
     """
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        self._function, self._options, self._digest = function, options, source_digest(function)
+        self._function, self._options, self._digest = function, options, source_digest(function.__module__)
         update_wrapper(self, function)
 
     def _folder(self, is_bare: bool) -> Path:
