@@ -16,8 +16,8 @@ from support import scan
 SETTINGS = {"robots.count": 1, "landmarks.count": 1, "landmarks.height_sigma": 1}
 
 
-def recover(folder):
-    return subprocess.run([sys.executable, "-m", "aia_core", "recover", folder], capture_output=True, text=True)
+def recover(*arguments):
+    return subprocess.run([sys.executable, "-m", "aia_core", "recover", *arguments], capture_output=True, text=True)
 
 
 @pytest.fixture
@@ -49,6 +49,12 @@ def test_one_command_rebuilds_the_folder_whatever_a_power_loss_left(cut_off, tai
     assert result["landmarks"][0]["mean"] == (prior.mean[0] + 2).tolist()
     assert (folder / "ranges.csv").read_text().count("0.300000") == 3 and (folder / "report.html").exists()
     assert json.loads((folder / "flight.json").read_text())["tracking_max"] == 0.2
+
+
+def test_the_report_can_be_left_out_of_a_rebuilt_folder(cut_off):
+    folder, _ = cut_off
+    assert recover(folder, "--no-report").returncode == 3
+    assert aia_core.read_result(folder).steps == 2 and not (folder / "report.html").exists()
 
 
 def test_a_resumed_logbook_goes_on_after_a_line_cut_short_and_counts_nothing_twice(cut_off):

@@ -72,9 +72,9 @@ def _installed(site, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def rows(folder="out"):
+def rows(folder="out", name="runs.csv"):
     """Less their times."""
-    return [row | {"seconds": ""} for row in csv.DictReader(Path(folder, "runs.csv").read_text("utf-8").splitlines())]
+    return [row | {"seconds": ""} for row in csv.DictReader(Path(folder, name).read_text("utf-8").splitlines())]
 
 
 def finished(folder="out"):
@@ -179,6 +179,10 @@ def test_a_cluster_gives_the_local_rows_though_its_worker_and_then_its_scheduler
             worker.kill()
             assert len(finished()) < 12 and first.wait() == 0, first.stderr.read()
         assert rows() == [row for row in rows("local") if int(row["seed"]) < 6]
+        bench = "bench", "mobile", "--seeds=1", "--set=robots.count=2", "--set=landmarks.count=1"
+        assert subprocess.run([installed("aia"), *bench, "--scheduler", address, "--out=far"]).returncode == 0
+        assert aia(*bench, "--jobs=1", "--out=near")[0] == 0
+        assert rows("far", "mobile.csv") == rows("near", "mobile.csv") and len(rows("far", "mobile.csv")) == 2
         with subprocess.Popen([*command, "--seeds=1000"], stderr=subprocess.PIPE, text=True) as second:
             wait_for(lambda: len(finished()) >= 14 or second.poll() is not None)
             scheduler.kill()
