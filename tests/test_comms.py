@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from aia_core import mission
 from aia_core.estimation.estimator import Estimator
 from aia_core.mission.loop import simulate
 from support import assert_lawful, poses_of, scenario, statuses
@@ -46,7 +45,7 @@ def test_the_station_counts_each_range_once(monkeypatch, method, period):
         stations.append(Estimator(problem))
         return stations[-1]
 
-    monkeypatch.setattr(mission, "Estimator", remembered)
+    monkeypatch.setattr("aia_core.mission.loop.Estimator", remembered)
     record = simulate(scenario(robots__count=4, landmarks__count=10, comms__period=period, estimator__method=method))
     taken = np.bincount(record.readings.landmark, minlength=10)
     assert taken.all()

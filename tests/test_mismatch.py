@@ -192,10 +192,10 @@ def test_compiling_is_not_counted_as_mission_time(monkeypatch):
         def on_end(self, _):
             pass
 
-    def watcher(step, belief):
+    def strategy(situation):
         clock[0] += 1
-        return njit(lambda: True)()
+        return {0: [njit(lambda: 0)()]}
 
     with event.install_listener("numba:compile", Slow()):
-        record = simulate(scenario(max_steps=2), watcher=watcher)
+        record = simulate(scenario(max_steps=3), strategy=strategy)
     assert clock[0] > 300 and record.seconds == 3
