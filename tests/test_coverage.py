@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from aia_core.estimation.coverage import Coverage, missed_by_pass
 from aia_core.mission.loop import simulate
 from aia_core.models.problem import Problem
 from aia_core.output.result import search_entry
+from aia_core.search.coverage import Coverage, missed_by_pass
 from aia_core.sensing.edge import Edge
 from aia_core.simulation.truth import Truth
 from support import field

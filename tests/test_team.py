@@ -3,12 +3,12 @@ import itertools
 import numpy as np
 import pytest
 
-from aia_core.assignment.routes import Instance, Schedule, improve, recruit
 from aia_core.mission.loop import simulate
 from aia_core.models.messages import Status
 from aia_core.models.problem import Problem
 from aia_core.numerics.randomness import stream
 from aia_core.output.summary import Summary
+from aia_core.routing.routes import Instance, Schedule, improve, recruit
 from support import assert_lawful, exact_bayes, scan, scenario, statuses
 
 NO_TABLE = np.zeros((0, 0))

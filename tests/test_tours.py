@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scipy.spatial import cKDTree
 
-from aia_core.assignment.elastic import tighten
-from aia_core.assignment.lanes import share_out
-from aia_core.assignment.survey import Revision
-from aia_core.assignment.tours import Instance, anneal, build
-from aia_core.assignment.viewpoints import lay
 from aia_core.models.problem import Problem
 from aia_core.numerics.randomness import stream
+from aia_core.routing.elastic import tighten
+from aia_core.routing.splitting import share_out
+from aia_core.routing.tours import Instance, anneal, build
+from aia_core.search.survey import Revision
+from aia_core.search.viewpoints import lay
 from support import field, scenario
 
 WALLS = [[[60, 100], [240, 100], [240, 130], [60, 130]], [[140, 170], [160, 170], [160, 300], [140, 300]]]

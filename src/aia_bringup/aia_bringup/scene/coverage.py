@@ -8,9 +8,9 @@ from visualization_msgs.msg import Marker
 from aia_bringup.scene import palette
 from aia_bringup.scene.layout import Layout
 from aia_bringup.scene.symbols import quads
-from aia_core.estimation.coverage import COVERED
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats
+from aia_core.search.coverage import COVERED
 from aia_core.world.area import Raster
 from aia_ros.drawing import at_height
 

@@ -100,7 +100,7 @@ class Panel:
         def symbol(shape: Floats, radius: float) -> Floats:
             return radius * shape[..., :2]
 
-        absent = [] if problem.searches or problem.settings.planner.strategy == "lawnmower" else [Role.SEARCH]
+        absent = [] if problem.searches or problem.settings.planner.traits.covers_area else [Role.SEARCH]
         absent += [Role.EXPLORE] if problem.endurance else [Role.RETURN, Role.SWAP]
         roles = [role for role in palette.ROLES if role not in absent]
         robots = [(ROLE_STYLES[role][0], symbol(robot, 8), palette.ROLES[role]) for role in roles]

@@ -8,7 +8,7 @@ from aia_core.models.endurance import Endurance
 from aia_core.models.messages import Belief, Order, Role
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Bools, Floats, Ints
-from aia_core.planning.route import along, first_metres
+from aia_core.routing.progress import along, first_metres
 
 _MEMORY = 40  # moves over which the team's pace is averaged
 _SLOWEST = 0.3

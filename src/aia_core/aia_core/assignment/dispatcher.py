@@ -10,11 +10,11 @@ from aia_core.assignment.idle import Idlers
 from aia_core.assignment.lawnmower import Lawnmower
 from aia_core.assignment.situation import Situation, Strategy
 from aia_core.assignment.strategies import policy_for
-from aia_core.assignment.survey import Survey
 from aia_core.assignment.sweep import Sweep
 from aia_core.assignment.traffic import Traffic
 from aia_core.models.messages import Belief, Order, Role, Waypoint
 from aia_core.models.problem import Problem
+from aia_core.search.survey import Survey
 
 _ROUGHLY = 0.6  # strides from a viewpoint that any robot can get within
 

@@ -4,13 +4,13 @@ from collections.abc import Collection
 
 import numpy as np
 
-from aia_core.assignment.lanes import share_out
 from aia_core.assignment.situation import Situation
-from aia_core.assignment.viewpoints import lane_angles, lay
 from aia_core.models.messages import NO_POINTS, Order, Role
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats
-from aia_core.planning.route import Progress, first_metres
+from aia_core.routing.progress import Progress, first_metres
+from aia_core.routing.splitting import share_out
+from aia_core.search.viewpoints import lane_angles, lay
 
 _OVERLAP = 0.1  # of neighbouring swaths, at the stated reach
 _ANGLES = 2

@@ -10,7 +10,7 @@ from aia_core.jit.kernels import kernel
 from aia_core.models.messages import Belief
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Bools, Floats, Ints
-from aia_core.planning.route import along
+from aia_core.routing.progress import along
 from aia_core.sensing.kernel import SensorKernel
 
 _CAUTION = 1.3  # on the covariance that a pass is expected to leave

@@ -8,12 +8,12 @@ from scipy.spatial import cKDTree
 from aia_core.assignment.batteries import BatteryState
 from aia_core.assignment.passing import left_to_passes, ranging_places
 from aia_core.assignment.situation import Situation
-from aia_core.assignment.survey import Survey
 from aia_core.assignment.touring import SERVICE, Touring
 from aia_core.models.messages import NO_POINTS, Belief, Order, Role
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats, Ints
-from aia_core.planning.route import Progress, first_metres
+from aia_core.routing.progress import Progress, first_metres
+from aia_core.search.survey import Survey
 
 _LONGEST_ROUTE = 200  # viewpoints
 _MOST_LANDMARKS = 300

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from aia_core.assignment.formation import edge_waypoints, standoff_points
-from aia_core.assignment.routes import CUT_OFF, NEXT, Instance, Schedule, improve, recruit
 from aia_core.assignment.situation import Situation
 from aia_core.models.messages import Belief, Order, Role
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats, Ints
 from aia_core.numerics.randomness import Purpose, stream
+from aia_core.routing.routes import CUT_OFF, NEXT, Instance, Schedule, improve, recruit
 from aia_core.sensing.edge import Edge
 
 _NEAR_LANDMARKS, _NEAR_ROBOTS = 10, 24
@@ -42,7 +42,7 @@ class Team:
         self._problem = problem
         self._routes: dict[int, list[int]] = {}
         self._longest = 0.0
-        self._may_use_edge = problem.settings.estimator.method == "bayes" and problem.period == 1
+        self._may_use_edge = problem.settings.estimator.keeps_posterior and problem.period == 1
 
     def assign(self, situation: Situation, belief: Belief) -> dict[int, Order]:
         problem, robots, edge = self._problem, situation.robots, self._problem.edge(belief)

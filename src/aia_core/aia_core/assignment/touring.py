@@ -6,15 +6,15 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from aia_core.assignment.batteries import BatteryState
-from aia_core.assignment.elastic import tighten
-from aia_core.assignment.lanes import share_out
 from aia_core.assignment.situation import Situation
-from aia_core.assignment.survey import Revision
-from aia_core.assignment.tours import Instance, Tours, anneal, build, makespan
-from aia_core.assignment.viewpoints import Lanes, complete
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats, Ints
 from aia_core.numerics.randomness import Purpose, stream
+from aia_core.routing.elastic import tighten
+from aia_core.routing.splitting import share_out
+from aia_core.routing.tours import Instance, Tours, anneal, build, makespan
+from aia_core.search.survey import Revision
+from aia_core.search.viewpoints import Lanes, complete
 from aia_core.world.detours import CUT_OFF
 
 SERVICE = 1.5  # steps that any visit to a landmark takes
@@ -126,7 +126,9 @@ class Touring:
         ends = self._homes[:, None] if self._battery else self._homes[:, None][:, :0]
         parts = zip(self._origins, solution.flights, ends, strict=True)
         paths = [np.vstack([origin, solution.stops[flight], end]) for origin, flight, end in parts]
-        paths = tighten(self._problem, paths, self._delays * self._stride, revision)
+        paths = tighten(
+            self._problem, paths, self._delays * self._stride, revision.cells, (revision.radius, revision.at_turns)
+        )
         sizes = np.array([len(path) - 1 for path in paths])
         flights = np.split(np.arange(sizes.sum()), sizes.cumsum()[:-1])
         return self._completed(np.vstack([path[1:] for path in paths]), flights, revision, hard=False)

@@ -6,17 +6,17 @@ import numpy as np
 
 from aia_core.estimation.bayes import Bayes
 from aia_core.estimation.charge import Charge
-from aia_core.estimation.coverage import search_edges
 from aia_core.estimation.ekf import Ekf
 from aia_core.estimation.reasons import LAPSED
 from aia_core.estimation.roster import Roster
 from aia_core.estimation.rows import appending
-from aia_core.estimation.unheard import Unheard
 from aia_core.estimation.verdicts import Patience, findings, localised, statuses
 from aia_core.models.messages import Belief, Findings, Scans, Status
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Bools, Ints
 from aia_core.numerics.ellipses import determinants
+from aia_core.search.coverage import search_edges
+from aia_core.search.unheard import Unheard
 from aia_core.sensing.edge import Edge
 
 _LOOK_AHEAD = 25  # steps for which a mobile landmark should stay localised once it is left

@@ -27,16 +27,7 @@ MOVED = "it moved while it was being ranged, and this is its last place; check t
 NOT_IN_AREA = "it was not heard anywhere in the area; check its id and its battery, or widen landmarks.area"
 BEYOND_BATTERY = "it lies farther out than a battery takes a robot; raise robots.endurance, or start nearer to it"
 NOT_SEARCHED = "it was not heard, but part of the area where it may be was never searched"
-AREA_BEYOND_BATTERY = (
-    "part of the area lies farther out than a battery takes a robot; raise robots.endurance, or start nearer to it"
-)
-AREA_OUT_OF_HEARING = "obstacles or the world's bounds keep the robots out of hearing of part of the area"
-AREA_ROAMED = "a moving tag may have left the area or slipped between the robots; widen it, or send more robots"
-SEARCH_STALLED = "the robots stopped covering new ground; check the radio link, their batteries and what blocks them"
 TOO_MANY = "more ids were heard than the limit on landmarks allows; filter them in the radio's driver, or list them"
-UNPROVEN_RADIO = (
-    "nothing was heard, so the coverage rests on sensor.range alone; check the radio with a tag in a known place"
-)
 ROAMED = "it was not heard, but it moves, and may have left the area or slipped between the robots"
 MISFIT = (
     "the readings do not fit the sensor's model; check sensor.type, their unit, their sign and the robots' headings"

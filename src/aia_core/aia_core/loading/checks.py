@@ -35,7 +35,7 @@ def _hemmed_in(starts: Floats, radius: float, bounds: Floats) -> int | None:
 def check_sensors(scenario: Scenario) -> None:
     for sensor in scenario.sensors:
         sensor.kernel()
-        if scenario.estimator.method == "ekf" and any(sensor.unstated()):
+        if not scenario.estimator.keeps_posterior and any(sensor.unstated()):
             missing = " and ".join(key for key in sensor.learnt(0.0, 1.0) if getattr(sensor, key) is None)
             raise InputError(f"estimator.method: ekf learns nothing of a sensor; give its {missing}, or use bayes")
     if scenario.robots.yaw_rate is not None and scenario.robots.model != "holonomic":
@@ -67,9 +67,9 @@ def check_search(scenario: Scenario, space: Space) -> None:
             f"landmarks.area: its corner {corners[beyond.argmax()].tolist()} lies {beyond.max():.4g} m outside "
             "the world; widen the world or shrink the area"
         )
-    if not (landmarks.lacks_priors or scenario.planner.strategy == "lawnmower"):
+    if not (landmarks.lacks_priors or scenario.planner.traits.covers_area):
         return
-    if landmarks.lacks_priors and scenario.estimator.method != "bayes":
+    if landmarks.lacks_priors and not scenario.estimator.keeps_posterior:
         raise InputError("estimator.method: ekf needs a mean for every landmark; use bayes to search")
     if cell_size(area.bounds, reach) is None:
         raise InputError(f"landmarks.area: too large to search with a reach of {reach:.3g} m; give a smaller one")

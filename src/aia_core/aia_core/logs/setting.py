@@ -21,7 +21,7 @@ def check_scenario(scenario: Scenario, source: str) -> None:
     for sensor in scenario.sensors:
         if len(sensor.columns()) > 1:
             raise InputError(f"{source}: sensor.type: a {sensor.type} sensor's log cannot be estimated")
-    if scenario.estimator.method != "bayes":
+    if not scenario.estimator.keeps_posterior:
         raise InputError(f"{source}: estimator.method: a log needs bayes; pass --set estimator.method=bayes")
 
 

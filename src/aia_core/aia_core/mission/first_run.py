@@ -52,7 +52,7 @@ def _in_another_process(scenario: Scenario) -> Iterator[None]:
 
 def compile_ahead(scenario: Scenario) -> None:
     """Does nothing unless the cache is new and there is a core to spare."""
-    if scenario.estimator.method == "bayes" and cores() > 1 and not is_cached(log_posterior):
+    if scenario.estimator.keeps_posterior and cores() > 1 and not is_cached(log_posterior):
         with _in_another_process(scenario):
             problem = Problem(scenario)
             Truth(with_truth(scenario)).sense(0, np.zeros(1, np.int64), problem.starts[:1])

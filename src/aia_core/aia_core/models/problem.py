@@ -110,7 +110,7 @@ class Problem:
     def _wide_part(self, wide: Bools) -> shapely.Geometry:
         """The part of the area that these priors, or the lack of any, call on the team to search."""
         area = search_area(self.settings)
-        if self.settings.landmarks.lacks_priors or self.settings.planner.strategy == "lawnmower":
+        if self.settings.landmarks.lacks_priors or self.settings.planner.traits.covers_area:
             return area
         boxes = self.priors.boxes(WIDE_SIGMAS)[wide]
         return area.intersection(shapely.box(*boxes[:, :2].min(0), *boxes[:, 2:].max(0)))
@@ -120,7 +120,7 @@ class Problem:
         """The listed landmarks that are found by covering ground, not by making for their priors."""
         priors = self.priors
         wide = ~priors.mobile & (determinants(priors.covariance) ** 0.25 >= _WIDE * self.reach)
-        if wide.any() and self.settings.estimator.method == "bayes":
+        if wide.any() and self.settings.estimator.keeps_posterior:
             wide &= shapely.intersects_xy(search_area(self.settings), *priors.mean.T)
             if wide.any() and cell_size(self._wide_part(wide).bounds, self.reach):
                 return wide | priors.anywhere

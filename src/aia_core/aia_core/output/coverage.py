@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aia_core.estimation.coverage import COVERED, Coverage, search_edges
 from aia_core.models.messages import Role, Status
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats, Ints
 from aia_core.output.record import Record
+from aia_core.search.coverage import COVERED, Coverage, search_edges
 
 NEVER, OUTSIDE = 65534, 65535
 _SIDE = 400  # pixels

@@ -188,7 +188,7 @@ class Scene:
             rings=[shapely.get_coordinates(ring) - origin for ring in rings],
             map=picture,
             reach=np.resize(reaches, len(record.robots)) * (not record.from_log),
-            cells=not record.from_log and record.strategy_name in ("voronoi", "offline"),
+            cells=not record.from_log and not record.strategy and record.scenario.planner.traits.uses_cells,
             steps=steps,
             time=np.array([frame.time for frame in frames]) - start,
             poses=poses,

@@ -32,7 +32,7 @@ class Search(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> "Search":
-        planner, cautious = problem.settings.planner, problem.settings.estimator.method == "bayes"
+        planner, cautious = problem.settings.planner, problem.settings.estimator.keeps_posterior
         return cls(planner.samples, planner.p_group, planner.p_control, cautious)
 
 

@@ -33,7 +33,7 @@ def _best(motion: Motion, sensor: SensorKernel, targets: Floats, pose: Pose, cau
 
 def greedy_control(problem: Problem, robot: int, belief: Belief, motion: Motion, pose: Pose) -> int:
     """The control, or -1 if no step gains anything."""
-    sensor, cautious = problem.planning_sensor(belief, robot), problem.settings.estimator.method == "bayes"
+    sensor, cautious = problem.planning_sensor(belief, robot), problem.settings.estimator.keeps_posterior
     distances = np.hypot(*(belief.focus - pose[:2]).T)
     near = np.flatnonzero(belief.wanted & (distances < problem.along_ground(sensor.range) + problem.stride))
     if not len(near):

@@ -16,12 +16,12 @@ from aia_core.planning.approach import Approach
 from aia_core.planning.bias import Search, Task
 from aia_core.planning.greedy import greedy_control
 from aia_core.planning.motion import Motion, controls_for, exact_control, follow
-from aia_core.planning.route import passed
 from aia_core.planning.stall import StallWatch
 from aia_core.planning.steering import Steering
 from aia_core.planning.targets import target_table
 from aia_core.planning.tree import grow
 from aia_core.planning.weave import Weave
+from aia_core.routing.progress import passed
 
 _STAND_STILL = np.zeros(1, np.int64)
 _RESTING = Role.HOLD, Role.LOST, Role.RETURN, Role.SWAP
@@ -153,7 +153,7 @@ class Planner:
         focus = self._focus
         if order.standoff is not None and math.dist(focus, here) > math.dist(focus, order.standoff) + problem.stride:
             return steering.towards(order.standoff)
-        if self._settings.strategy == "greedy":
+        if not self._settings.traits.looks_ahead:
             control = greedy_control(problem, self._robot, self._belief, steering.motion, steering.pose)
             return np.array([control]) if control >= 0 else steering.towards(focus)
         if self._approach and self._settings.goal == "one" and problem.geodesics.sees(here, focus):

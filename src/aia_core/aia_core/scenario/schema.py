@@ -1,7 +1,7 @@
 """Every key of a scenario file, with its default and its bounds. docs/scenario.md explains them."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 import shapely
@@ -27,7 +27,25 @@ from aia_core.sensing.registry import SENSORS, sensor_class
 from aia_core.sensing.sensor import Sensor
 
 PAPER_THRESHOLD = 1.8e-6
-STRATEGIES = "team", "voronoi", "offline", "central", "descent", "greedy", "lawnmower"
+
+
+class StrategyTraits(NamedTuple):
+    """What the rest of the code may ask of a strategy. `assignment/strategies.py` has how each shares the work."""
+
+    covers_area: bool = False  # it flies the whole search area, whatever the priors say
+    looks_ahead: bool = True  # its robots plan with the tree; otherwise they take the best single step
+    uses_cells: bool = False  # each robot keeps to its Voronoi cell, so pictures show the cells
+
+
+STRATEGIES = {
+    "team": StrategyTraits(),
+    "voronoi": StrategyTraits(uses_cells=True),
+    "offline": StrategyTraits(uses_cells=True),
+    "central": StrategyTraits(),
+    "descent": StrategyTraits(),
+    "greedy": StrategyTraits(looks_ahead=False),
+    "lawnmower": StrategyTraits(covers_area=True),
+}
 
 
 def _ordered(box: list[float]) -> list[float]:
@@ -275,12 +293,22 @@ class PlannerSection(Section):
             plugins.check_options(self.strategy, self.options or {})
         return self
 
+    @property
+    def traits(self) -> StrategyTraits:
+        """The traits of the named strategy. A plug-in has the defaults."""
+        return STRATEGIES.get(self.strategy, StrategyTraits())
+
 
 class EstimatorSection(Section):
     method: Annotated[Literal["bayes", "ekf"], AnyCase] = "bayes"
     exact_range: bool = False
     range_fade: Length = 0.0
     bias_share: Share = 0.08
+
+    @property
+    def keeps_posterior(self) -> bool:
+        """Whether it keeps each landmark's whole posterior, and so can use silence, search and learn the sensor."""
+        return self.method == "bayes"
 
 
 class CommsSection(Section):

@@ -5,12 +5,11 @@ import math
 import numpy as np
 from scipy.ndimage import binary_opening
 
-from aia_core.estimation import reasons
-from aia_core.estimation.coverage import COVERED, Coverage
-from aia_core.estimation.drifters import Drifters
 from aia_core.models.messages import Scans
 from aia_core.models.problem import WIDE_SIGMAS, Problem
 from aia_core.numerics.arrays import Bools, Floats, Ints
+from aia_core.search.coverage import COVERED, Coverage
+from aia_core.search.drifters import Drifters
 from aia_core.sensing.edge import Edge
 from aia_core.world.geodesics import Geodesics
 
@@ -19,6 +18,16 @@ _MISSED, HOLE = 0.005, 0.5  # the same for unlisted ones: on average over the ar
 _SWEEPS, _SLIPPED = 3, 0.02  # of the whole area for mobile landmarks, at most; and the chance of a miss worth a word
 _OUT_OF_HEARING = 0.5  # chance that no robot could ever hear a landmark there
 _NOTABLE, _MOST = 0.002, 0.5  # shares of the area out of hearing: worth a word, and too much to call it searched
+
+SEARCH_STALLED = "the robots stopped covering new ground; check the radio link, their batteries and what blocks them"
+AREA_BEYOND_BATTERY = (
+    "part of the area lies farther out than a battery takes a robot; raise robots.endurance, or start nearer to it"
+)
+AREA_ROAMED = "a moving tag may have left the area or slipped between the robots; widen it, or send more robots"
+UNPROVEN_RADIO = (
+    "nothing was heard, so the coverage rests on sensor.range alone; check the radio with a tag in a known place"
+)
+AREA_OUT_OF_HEARING = "obstacles or the world's bounds keep the robots out of hearing of part of the area"
 
 
 def priority_code(priority: Floats) -> np.ndarray:
@@ -155,11 +164,11 @@ class Unheard:
         if not (self._problem.discovers or self._pending.any()):
             return ""
         if self.stalled:
-            return reasons.SEARCH_STALLED
+            return SEARCH_STALLED
         if self._beyond_battery > 0:
-            return reasons.AREA_BEYOND_BATTERY
+            return AREA_BEYOND_BATTERY
         if self._roaming and not self.is_on and self._roaming.missed > _SLIPPED:
-            return reasons.AREA_ROAMED
+            return AREA_ROAMED
         if not (has_heard or self.is_on or figures["out_of_hearing"] > _MOST):
-            return reasons.UNPROVEN_RADIO
-        return reasons.AREA_OUT_OF_HEARING if figures["out_of_hearing"] > _NOTABLE else ""
+            return UNPROVEN_RADIO
+        return AREA_OUT_OF_HEARING if figures["out_of_hearing"] > _NOTABLE else ""

@@ -1,29 +1,21 @@
 """Lays lanes over the cells that are still to be searched, as rows of viewpoints from which all can be heard."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from aia_core.estimation.coverage import approach_slack
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats, Ints
+from aia_core.routing.splitting import Lanes
+from aia_core.search.coverage import approach_slack
 from aia_core.world.area import search_area
 
 _WIDEST_LANE = 1.96  # times the radius; at 2 the viewpoints would have no room between them
 _ALONG = 0.6  # viewpoints lie this share of a lane's width apart at most, so that the shortest tour keeps to lanes
 _SURPLUS = 0.9  # radii from an unheard cell at which a viewpoint is added
 _SAME_ANGLE = math.radians(5)
-
-
-@dataclass(frozen=True)
-class Lanes:
-    points: Floats  # the viewpoints, in order along each lane
-    lane: Ints  # of each
-    across: Floats  # unit vector from one lane to the next
-    width: float  # between lanes
 
 
 def lane_angles(problem: Problem, most: int) -> list[float]:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from aia_core.assignment.viewpoints import Lanes, complete, lane_angles, lay
-from aia_core.estimation.coverage import COVERED, missed_by_pass, search_edges
-from aia_core.estimation.unheard import HOLE, priority_code, priority_of
 from aia_core.models.messages import NO_POINTS, Belief, Status
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats, Ints
-from aia_core.planning.route import THERE
+from aia_core.routing.progress import THERE
+from aia_core.search.coverage import COVERED, missed_by_pass, search_edges
+from aia_core.search.unheard import HOLE, priority_code, priority_of
+from aia_core.search.viewpoints import Lanes, complete, lane_angles, lay
 from aia_core.sensing.edge import Edge
 
 # The first round counts on the reach being learnt this well, as a share of it, by the time that it ends.

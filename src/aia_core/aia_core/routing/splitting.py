@@ -1,15 +1,23 @@
 """Route first, cluster second: one back-and-forth path through all the viewpoints, cut into a flight for each robot."""
 
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from aia_core.assignment.viewpoints import Lanes
 from aia_core.numerics.arrays import Floats, Ints
 from aia_core.world.detours import Detours
 
 _BISECTIONS = 14
 _LONGEST_LEG = 1e7  # metres; stands for one that is cut off
+
+
+@dataclass(frozen=True)
+class Lanes:
+    points: Floats  # the viewpoints, in order along each lane
+    lane: Ints  # of each
+    across: Floats  # unit vector from one lane to the next
+    width: float  # between lanes
 
 
 def _legs(points: Floats, detours: Detours) -> Floats:

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.assignment.survey import Revision
 from aia_core.jit.kernels import inner_kernel, kernel
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Bools, Floats, Ints
-from aia_core.planning.route import along
+from aia_core.routing.progress import along
 from aia_core.world.walls import Walls, in_sight, norm
 
 _SPACING = 0.45  # radii between viewpoints
@@ -186,16 +185,18 @@ def _net(problem: Problem, paths: list[Floats], delays: Floats, bias: float) -> 
     return _Net(points, owner, fixed, np.maximum(shares**12, _LEAST_TENSION), biases)
 
 
-def tighten(problem: Problem, paths: list[Floats], delays: Floats, revision: Revision) -> list[Floats]:
+def tighten(
+    problem: Problem, paths: list[Floats], delays: Floats, cells: Ints, radii: tuple[float, float]
+) -> list[Floats]:
     """Each path begins at its robot, which is `delays` metres late, and with a battery ends at its start.
 
     Nearly all of the revision's cells stay within its radius of a point.
     """
-    raster, radius, spacing = problem.raster, revision.radius, _SPACING * revision.radius
+    raster, radius, spacing = problem.raster, radii[0], _SPACING * radii[0]
     wanted = np.zeros(raster.inside.shape, bool)
-    wanted.ravel()[revision.cells] = True
+    wanted.ravel()[cells] = True
     x, y = raster.origin.tolist()
-    area = _Cells(wanted, x, y, float(raster.size), radius, revision.at_turns)
+    area = _Cells(wanted, x, y, float(raster.size), *radii)
     pull = (10 * raster.size / radius) ** 1.5 / radius  # finer cells are more, so each pulls less
     stages = int(np.clip(_CELL_STAGES // wanted.size, _FEWEST_STAGES, _MOST_STAGES))
     for stage, progress in enumerate((np.linspace(0, 1, stages) ** 3).tolist()):
