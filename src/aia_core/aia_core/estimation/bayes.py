@@ -17,13 +17,14 @@ from aia_core.estimation.evidence import (
 )
 from aia_core.estimation.filter import Filter
 from aia_core.estimation.likelihood import Model
-from aia_core.estimation.observations import HEARD, SENSOR, Spots, X
+from aia_core.estimation.marginal import SensorFit, marginalise
+from aia_core.estimation.observations import COLUMNS, HEARD, SENSOR, Spots, X
 from aia_core.estimation.pooling import PooledCalibrator
 from aia_core.estimation.posteriors import Posteriors
-from aia_core.estimation.prior import PRIOR_SIGMAS
+from aia_core.estimation.prior import PRIOR_SIGMAS, Prior
 from aia_core.estimation.recalibration import CLOSE, KEPT_READINGS, recalibration_for
 from aia_core.estimation.verdicts import SEARCHED, localised
-from aia_core.models.messages import Scans, figure_key
+from aia_core.models.messages import Findings, Scans, figure_key
 from aia_core.models.priors import Priors
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Bools, Floats, Ints
@@ -64,6 +65,25 @@ class Bayes(Filter):
             self.wide = problem.wide.copy()
             for i in np.flatnonzero(~self.wide & (problem.geodesics.gap(self.mean) > problem.reach / 2)).tolist():
                 self.posteriors.lay(i)
+
+    @classmethod
+    def on_robot(cls, problem: Problem, whole: Problem, findings: Findings, landmarks: Ints) -> "Bayes":
+        calibrators = calibrators_for(whole)
+        for k, calibrator in enumerate(calibrators):
+            calibrator.adopt(findings.learnt(k), findings.offsets[landmarks, 2 * k])
+        return cls(problem, calibrators)
+
+    @classmethod
+    def compile_calibration(cls, problem: Problem) -> None:
+        rows, point = np.ones((2, COLUMNS)), np.array([2.0, 2.0, 2.0, 0.0, 1.0])
+        prior = Prior.of(point[:2], np.eye(2), np.zeros(2), 0.0)
+        for own in calibrators_for(problem):
+            if isinstance(own, JointCalibrator):
+                marginalise(np.eye(2), rows, point, prior, SensorFit(own.model(0, rows), own.radio, own.shared, True))
+
+    def compile_rare_kernels(self) -> None:
+        if not self.priors.mobile[0]:
+            self.posteriors.find_move(0)
 
     def _start(self, priors: Priors) -> None:
         super()._start(priors)

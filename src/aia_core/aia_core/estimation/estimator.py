@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from aia_core.estimation.bayes import Bayes
 from aia_core.estimation.charge import Charge
-from aia_core.estimation.ekf import Ekf
+from aia_core.estimation.methods import FILTERS
 from aia_core.estimation.reasons import LAPSED
 from aia_core.estimation.roster import Roster
 from aia_core.estimation.rows import appending
@@ -26,7 +25,7 @@ _SILENT_STEPS = 3  # after which a robot is no longer waited for
 class Estimator:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.filter = Bayes(problem) if problem.settings.estimator.method == "bayes" else Ekf(problem)
+        self.filter = FILTERS[problem.settings.estimator.method](problem)
         self.step = -1
         self._poses = problem.starts.copy()
         self._heard_at = np.full(len(problem.starts), -1)

@@ -1,4 +1,4 @@
-"""What the two estimators have in common."""
+"""The interface of an estimator's filter, and the table of estimates that every filter fills."""
 
 from abc import ABC, abstractmethod
 from enum import IntEnum
@@ -6,10 +6,10 @@ from enum import IntEnum
 import numpy as np
 
 from aia_core.estimation.rows import appending
-from aia_core.models.messages import Scans
+from aia_core.models.messages import Findings, Scans
 from aia_core.models.priors import Priors
 from aia_core.models.problem import Problem
-from aia_core.numerics.arrays import Bools
+from aia_core.numerics.arrays import Bools, Ints
 
 FLOOD = 1000
 
@@ -24,11 +24,29 @@ class Limit(IntEnum):
 
 
 class Filter(ABC):
-    """An estimate of each landmark, a row each. It states facts, and `Verdicts` judges them."""
+    """An estimate of each landmark, a row each. It states facts, and `verdicts` judges them.
+
+    A new filter implements `predict` and `update`, and is listed in `methods.FILTERS`.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.priors = problem, problem.priors
         self._start(problem.priors)
+
+    @classmethod
+    def on_robot(cls, problem: Problem, whole: Problem, findings: Findings, landmarks: Ints) -> "Filter":
+        """Builds a filter for one robot between exchanges, which takes the station's `findings` as given.
+
+        `problem` is the `whole` problem cut down to these `landmarks`, with their latest estimates as priors.
+        """
+        return cls(problem)
+
+    @classmethod  # noqa: B027
+    def compile_calibration(cls, problem: Problem) -> None:
+        """Compiles the kernels that learn the sensors, if it has any. Another process can do this part."""
+
+    def compile_rare_kernels(self) -> None:  # noqa: B027
+        """Compiles the kernels that ordinary scans do not reach, if it has any. Landmark 0 must have been heard."""
 
     def add(self, priors: Priors) -> None:
         """Take on more landmarks."""
@@ -91,4 +109,5 @@ class Filter(ABC):
         """Move the mobile landmarks on to `step`."""
 
     @abstractmethod
-    def update(self, scans: Scans) -> None: ...
+    def update(self, scans: Scans) -> None:
+        """Fuse one step's readings and silences."""

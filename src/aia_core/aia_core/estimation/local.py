@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from aia_core.estimation.bayes import Bayes, calibrators_for
-from aia_core.estimation.ekf import Ekf
+from aia_core.estimation.methods import FILTERS
 from aia_core.estimation.verdicts import localised
 from aia_core.models.messages import Belief, Scans, Status
 from aia_core.models.problem import Problem
@@ -27,10 +26,7 @@ class LocalBelief:
             problem.priors_for(belief.ids).rows(rows, tuple(self._index_of)), mean=belief.mean[rows],
             covariance=belief.covariance[rows], heights=belief.findings.heights[rows], anywhere=rows < 0,
         )  # fmt: skip
-        calibrators = calibrators_for(problem)
-        for k, calibrator in enumerate(calibrators):
-            calibrator.adopt(belief.findings.learnt(k), belief.findings.offsets[rows, 2 * k])
-        self._filter = Bayes(own, calibrators) if problem.settings.estimator.method == "bayes" else Ekf(own)
+        self._filter = FILTERS[problem.settings.estimator.method].on_robot(own, problem, belief.findings, rows)
         self._filter.focus = belief.focus[rows]
         self._filter.ambiguous = belief.ambiguous[rows]
 
