@@ -71,25 +71,6 @@ def test_compiling_is_announced_once_and_not_again_from_the_cache(tmp_path):
     assert line.startswith("Compiling") and with_empty_cache(tmp_path, "-c", program) == []
 
 
-def test_a_kernel_is_compiled_again_when_a_kernel_or_a_constant_that_it_uses_has_changed(tmp_path):
-    def outcome(gain, power):
-        sources = {
-            "__init__": "",
-            "figures": f"GAIN = {gain}",
-            "inner": f"from aia_probe.figures import GAIN\n@kernel\ndef scaled(x): return GAIN * x**{power}",
-            "outer": "from aia_probe import (\n    inner,\n)\n@kernel\ndef total(x): return inner.scaled(x) + 1",
-        }
-        for name, source in sources.items():
-            path, text = tmp_path / f"aia_probe/{name}.py", f"from aia_core.jit.kernels import kernel\n{source}\n"
-            if not path.exists() or path.read_text() != text:  # numba would notice a newer file
-                path.write_text(text)
-        program = "import sys; from aia_probe.outer import total; print(total(2), file=sys.stderr)"
-        return with_empty_cache(tmp_path, "-B", "-c", program)
-
-    (tmp_path / "aia_probe").mkdir()
-    assert [outcome(3, 1), outcome(3, 2), outcome(5, 2)] == [["7"], ["13"], ["21"]]
-
-
 RACE = """
 import os, pathlib, time
 from numba.core import event

@@ -1,7 +1,7 @@
-"""The key under which a kernel is cached, and the lock that lets one process compile it while others wait."""
+"""Keeps compiled kernels on disk, one file for each signature, and lets one process compile while others wait."""
 
-import hashlib
-import re
+import os
+import pickle
 import sys
 import time
 from collections.abc import Iterator
@@ -10,63 +10,63 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba.core.compiler_lock import global_compiler_lock
+import llvmlite
+import numba
+import numpy as np
+from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
+from numba.core.serialize import dumps
 
-_PATIENCE = 30.0  # seconds for which to wait for another process's compiler, since it may have been suspended
-_OUR_IMPORTS = re.compile(rb"^from (aia_[\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
-# Any loop may have a sensor kernel's methods compiled into it, with no import to show for that.
-_SENSING = b"".join(
-    (Path(__file__).parents[1] / "sensing" / f"{name}.py").read_bytes()
-    for name in ("kernel", "metric", "range", "position", "indirect")
-)
+from aia_core.jit.digest import digest
+
+_LONGEST_WAIT = 30.0  # seconds to wait for another process's compiler, since it may have been suspended
 
 
 @cache
-def source_digest(module: str) -> str:
-    """A hash of a loaded module's source, and of all of ours that it imports, directly or through others.
+def folder() -> Path:
+    """Return the cache's folder for this processor, these versions, numba's settings and this way of compiling."""
+    settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_") and "CACHE" not in item[0])
+    versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
+    own_source = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    name = digest(cpu_target.target_context.codegen().magic_tuple(), settings, versions, own_source)
+    home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for path in (Path(home, "aia", name), Path(__file__).with_name("__pycache__") / name):
+        with suppress(OSError):
+            path.mkdir(parents=True, exist_ok=True)
+            break
+    return path
 
-    A kernel has the kernels that it calls and the constants that it reads compiled into it, wherever they are defined.
-    numba itself notices a change only in the kernel's own file.
-    """
-    source, imported = Path(str(sys.modules[module].__file__)).read_bytes(), set()
-    for package, names in _OUR_IMPORTS.findall(source):
-        imported |= {package.decode(), *(f"{package.decode()}.{name}" for name in re.findall(r"\w+", names.decode()))}
-    digests = [source_digest(name) for name in sorted(imported) if name in sys.modules]
-    return hashlib.sha256(source + _SENSING + "".join(digests).encode()).hexdigest()[:16]
+
+def load(name: str) -> Any:
+    """Return the compiled kernel that was saved under this name, or None if its file is missing or cut short."""
+    try:
+        parts = pickle.loads((folder() / name).read_bytes())
+    except (OSError, EOFError, pickle.UnpicklingError):
+        return None
+    return CompileResult._rebuild(cpu_target.target_context, *parts)
+
+
+def save(name: str, compiled: Any) -> None:
+    """Write a compiled kernel to the cache, unless the disk refuses or its code holds an address in this process."""
+    if not compiled.library.has_dynamic_globals:
+        with suppress(OSError):
+            partial = folder() / f"{name}.{os.getpid()}"
+            partial.write_bytes(dumps(compiled._reduce()))
+            partial.replace(folder() / name)
 
 
 @contextmanager
-def _turn(path: Path) -> Iterator[None]:
-    """Locks a file against other processes, where the system can. The lock ends with its process."""
+def lock(name: str) -> Iterator[None]:
+    """Hold a kernel's lock against other processes, where the system has locks. It ends with its process."""
     with ExitStack() as opened:
         with suppress(ImportError, OSError):
             import fcntl
 
-            file, deadline = opened.enter_context(path.open("a")), time.monotonic() + _PATIENCE
+            file = opened.enter_context((folder() / f"{name}.lock").open("a"))
+            deadline = time.monotonic() + _LONGEST_WAIT
             while time.monotonic() < deadline:
                 with suppress(BlockingIOError):
                     fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
                     break
                 time.sleep(0.02)
         yield
-
-
-def share_compilation(dispatcher: Any) -> None:
-    """Of the processes that miss a kernel in the cache, one compiles it and the others wait to load it.
-
-    Nor can two of them then save different signatures under one file name, as numba alone lets them.
-    """
-    stored, held = dispatcher._cache, ExitStack()
-    load, compile_ = stored.load_overload, dispatcher.compile
-
-    def load_or_take_turn(*arguments: Any) -> Any:
-        if (loaded := load(*arguments)) is not None:
-            return loaded
-        held.enter_context(_turn(Path(stored.cache_path, f"{dispatcher.__name__}.lock")))
-        return load(*arguments)
-
-    def compile_and_end_turn(signature: Any) -> Any:
-        with global_compiler_lock, held:
-            return compile_(signature)
-
-    stored.load_overload, dispatcher.compile = load_or_take_turn, compile_and_end_turn

@@ -1,19 +1,54 @@
 """Decorators that make a function a kernel: a loop that numba compiles on first use, and keeps on disk."""
 
-import os
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import cached_property, update_wrapper, wraps
-from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
-import numba
 from numba.core import config, types
+from numba.core.caching import NullCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 from numba.extending import overload_method
 
-from aia_core.jit.cache import share_compilation, source_digest
+from aia_core.jit import cache
+from aia_core.jit.digest import COMPILED_METHODS, digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Dispatcher(CPUDispatcher, NullCache):
+    """numba's table of a function's compiled signatures, backed by our cache instead of its own."""
+
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        copy = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, function.__closure__)
+        super().__init__(copy, targetoptions=options)
+        self._function, self._cache, self._locks = function, self, ExitStack()
+
+    def _file_name(self, argument_types: Any) -> str:
+        return f"{self._function.__name__}_{digest(self._function, self.targetoptions, argument_types)}"
+
+    def compile(self, argument_types: Any) -> Any:
+        with global_compiler_lock, self._locks:
+            return super().compile(argument_types)
+
+    def load_overload(self, argument_types: Any, context: Any) -> Any:
+        context.refresh()
+        name = self._file_name(argument_types)
+        if compiled := cache.load(name):
+            return compiled
+        self._locks.enter_context(cache.lock(name))
+        # numba's symbols do not tell named tuples of the same shape apart, so two processes could save the same one.
+        self.py_func.__qualname__ = name
+        return cache.load(name)
+
+    def save_overload(self, argument_types: Any, compiled: Any) -> None:
+        cache.save(self._file_name(argument_types), compiled)
+
+    def get_call_template(self, argument_types: Any, keywords: Any) -> Any:
+        """Type a call from another kernel. Constants count as their types, or each would be compiled for."""
+        return super().get_call_template(tuple(map(types.unliteral, argument_types)), keywords)
 
 
 class _Kernel:
@@ -23,42 +58,18 @@ class _Kernel:
     """
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        self._function, self._options, self._digest = function, options, source_digest(function.__module__)
+        self.targetoptions = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+        self._function = function
         update_wrapper(self, function)
-
-    def _folder(self, is_bare: bool) -> Path:
-        home = cast(Any, config).CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-        return Path(home, "aia", self._digest + "-bare" * is_bare)
-
-    @global_compiler_lock  # the folder is a global setting
-    def _dispatcher(self, is_bare: bool) -> Any:
-        settings = cast(Any, config)
-        chosen, settings.CACHE_DIR = settings.CACHE_DIR, str(self._folder(is_bare))
-        options = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": is_bare, **self._options}
-        try:
-            dispatcher = cast(Any, numba).njit(cache=True, **options)(self._function)
-        finally:
-            settings.CACHE_DIR = chosen
-        if not settings.DISABLE_JIT:
-            share_compilation(dispatcher)
-        return dispatcher
-
-    @property
-    def is_cached(self) -> bool:
-        return any(self._folder(is_bare=False).glob(f"*/*.{self._function.__name__}-*.nbi"))
 
     @cached_property
     def _entry(self) -> Any:
-        return self._dispatcher(is_bare=False)
+        return self._function if cast(Any, config).DISABLE_JIT else _Dispatcher(self._function, self.targetoptions)
 
     @cached_property
     def _numba_type_(self) -> Any:
-        bare = self._dispatcher(is_bare=True)
-        template = bare.get_call_template
-        # Otherwise it is compiled again for each constant that it is called with.
-        bare.get_call_template = lambda args, keywords: template(tuple(map(types.unliteral, args)), keywords)
-        self._bare = bare  # its type holds only a weak reference
-        return types.Dispatcher(bare)
+        self._bare = _Dispatcher(self._function, self.targetoptions | {"no_cpython_wrapper": True})
+        return types.Dispatcher(self._bare)  # which holds only a weak reference
 
     def __call__(self, *args: Any, **keywords: Any) -> Any:
         return self._entry(*args, **keywords)
@@ -89,7 +100,7 @@ def vector_kernel(function: Function) -> Function:
 
 def is_cached(function: Callable[..., Any]) -> bool:
     """Whether a kernel has ever been compiled here."""
-    return cast(_Kernel, function).is_cached
+    return any(cache.folder().glob(f"{function.__name__}_{'?' * 24}"))
 
 
 def compile_methods(protocol: type, *names: str) -> None:
@@ -106,5 +117,6 @@ def compile_methods(protocol: type, *names: str) -> None:
 
         return find
 
+    COMPILED_METHODS.update(names)
     for name in names:
         cast(Any, overload_method)(types.BaseNamedTuple, name, jit_options=options, strict=False)(finder(name))
