@@ -7,9 +7,9 @@ from scipy.interpolate import RectBivariateSpline
 from scipy.ndimage import gaussian_filter
 
 from aia_core.logs import replay
+from aia_core.logs.assumptions import with_area_and_ranges, with_discovered
 from aia_core.logs.clean import clean
 from aia_core.logs.log import Log, Poses, Ranges
-from aia_core.logs.setting import with_discovered, with_site
 from aia_core.scenario.schema import Scenario
 
 YAGI = [0, -0.4, -1.6, -3.8, -7.3, -13.4, -25, -13.8, -8, -4.8, -2.8, -1.7, -1.3]
@@ -103,7 +103,7 @@ class Flight:
         )
         scenario = with_discovered(scenario, log)
         cleaned = clean(log, scenario)
-        record = replay.replay(with_site(scenario, cleaned), cleaned, "log")
+        record = replay.replay(with_area_and_ranges(scenario, cleaned), cleaned, "log")
         last = record.frames[-1]
         errors = last.mean - self.truth[-1]
         return (

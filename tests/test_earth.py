@@ -84,7 +84,7 @@ def test_the_local_frame_is_the_tangent_plane(place):
     points, frame = np.random.default_rng(0).uniform(-3000, 3000, (50, 2)), LocalFrame(*place[::-1])
     assert Site(*place).local(frame.to_earth(points)[:, ::-1]) == pytest.approx(points, abs=1e-3)
     assert frame.to_local(frame.to_earth(points)) == pytest.approx(points, abs=1e-6)
-    assert frame.distances([*vars(LocalFrame.amid(frame.to_earth(points))).values()])[0] < 1000
+    assert frame.distances([*vars(LocalFrame.centred_on(frame.to_earth(points))).values()])[0] < 1000
 
 
 @pytest.mark.parametrize("text", ["47°22'36\"S", "S 47 22.6", "-47.376667", "47:22:36 S", "\u221247,376667°"])

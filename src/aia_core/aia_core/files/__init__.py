@@ -1,5 +1,5 @@
-"""Reading and writing text, tables, YAML and XML, as people really save them.
+"""Reads and writes text, tables, YAML and XML, as people really save them.
 
-It takes paths, and gives text, rows and mappings, or an `InputError` that names the place. `fields` has the kinds of
-value that a scenario's keys take. It imports no other folder.
+It takes paths, and gives text, rows and mappings, or an `InputError` that names the file and line. `fields` has the
+types of value that a scenario's keys take. It imports no other folder.
 """

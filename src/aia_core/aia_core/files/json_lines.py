@@ -1,4 +1,4 @@
-"""A file of JSON objects, one on each line, that only grows and outlasts a crash."""
+"""Appends JSON objects to a file, one on each line, so that a crash loses at most the last."""
 
 import json
 import os
@@ -9,18 +9,17 @@ from typing import Any
 import numpy as np
 
 from aia_core.errors import InputError
+from aia_core.files.text import reading
 
 
 def whole_lines(path: Path) -> list[bytes]:
-    """A last line that was cut short is left out."""
-    try:
+    """Return a file's lines, without a last one that a crash cut short."""
+    with reading(path):
         return path.read_bytes().split(b"\n")[:-1]
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
 def sync(path: Path) -> None:
-    """Put a file, or a folder's list of files, on the disk."""
+    """Flush a file, or a folder's list of files, to the disk."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
@@ -37,11 +36,11 @@ class JsonLines:
         self.path = path
 
     def mend(self) -> None:
-        """Drop a last line that was cut short, so that the next begins on its own."""
+        """Drop a last line that a crash cut short, so that the next entry begins on a line of its own."""
         self._file.truncate(sum(len(line) + 1 for line in whole_lines(self.path)))
 
     def append(self, entry: Mapping[str, Any], *, durable: bool) -> None:
-        """Every entry survives a killed process. A `durable` one, and all before it, survive a power loss."""
+        """Write one entry. It survives a killed process; if `durable`, it and all before it survive a power loss."""
         self._file.write(json.dumps(entry, default=lambda value: np.asarray(value).tolist()).encode() + b"\n")
         self._file.flush()
         if durable:

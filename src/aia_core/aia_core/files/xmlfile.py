@@ -1,4 +1,4 @@
-"""XML from other people, read without entities."""
+"""Parses XML from other people, and refuses any that declares entities."""
 
 import re
 from pathlib import Path
@@ -15,7 +15,7 @@ _DECLARATION = re.compile(r"^\s*(<\?xml\s[^>]*\?>)?")
 
 
 def parse_xml(path: Path, data: bytes) -> tuple[Element, str]:
-    """The root, with namespaces taken off the tags, and the text, which is now known to declare no entity."""
+    """Return a file's root element, with namespaces taken off the tags, and its text, which declares no entity."""
     declared = _DECLARED.match(data)
     text = decode(path, data, declared[1].decode() if declared else "")[0]
     text = _DECLARATION.sub(lambda match: "\n" * match[0].count("\n"), text, 1)

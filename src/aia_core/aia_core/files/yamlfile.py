@@ -1,6 +1,8 @@
-"""YAML that means what it looks like: 2e-6 is a number, 010 is ten, and an id stays as typed."""
+"""Reads and writes YAML that means what it looks like: 2e-6 is a number, 010 is ten, and an id stays as typed."""
 
+import itertools
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +22,12 @@ _HINTS = {
     "\u00a0": "replace the no-break space on or above this line with a plain one",
     "```": "remove the ``` lines",
 }
+_TOO_LARGE = f"past the limit of {limits.YAML_VALUES} values, {limits.YAML_DEPTH} deep"
 _TEXT_KEYS = ("id", "file", "map", "image")
 
 
 def _scalar(node: yaml.ScalarNode, key: str) -> Any:
+    """Convert a scalar to a number, a boolean or None, unless it is quoted or `key` is one that takes text."""
     text = node.value
     if node.style:
         return text
@@ -36,47 +40,44 @@ def _scalar(node: yaml.ScalarNode, key: str) -> Any:
     return _WORDS.get(text.lower(), text)
 
 
-class _Builder:
-    def __init__(self, source: str) -> None:
-        self.source = source
-        self.values = 0
+def _to_python(node: yaml.Node, source: str, counter: Iterator[int], key: str, depth: int = 0) -> Any:
+    """Convert the YAML node under `key` to dicts, lists and scalars. `counter` limits how far aliases expand."""
 
-    def fail(self, node: yaml.Node, cause: str) -> InputError:
-        return InputError(f"{self.source}, line {node.start_mark.line + 1}: {cause}")
+    def error_at(place: yaml.Node, cause: str) -> InputError:
+        return InputError(f"{source}, line {place.start_mark.line + 1}: {cause}")
 
-    def build(self, node: yaml.Node, key: str = "", depth: int = 0) -> Any:
-        self.values += 1
-        if self.values > limits.YAML_VALUES or depth > limits.YAML_DEPTH:
-            raise self.fail(node, f"past the limit of {limits.YAML_VALUES} values, {limits.YAML_DEPTH} deep")
-        if isinstance(node, yaml.ScalarNode):
-            return _scalar(node, key)
-        if isinstance(node, yaml.SequenceNode):
-            return [self.build(item, "", depth + 1) for item in node.value]
-        merged: dict[str, Any] = {}
-        own: dict[str, Any] = {}
-        for name, child in node.value:
-            if not isinstance(name, yaml.ScalarNode):
-                raise self.fail(name, "a key must be a word")
-            if name.value in own:
-                raise self.fail(name, f"the key '{name.value}' is given twice")
-            value = self.build(child, name.value, depth + 1)
-            if name.value != "<<":
-                own[name.value] = value
-                continue
-            for parent in value if isinstance(value, list) else [value]:
-                if not isinstance(parent, dict):
-                    raise self.fail(name, "'<<' merges mappings only")
-                merged = parent | merged
-        return merged | own
+    if next(counter) >= limits.YAML_VALUES or depth > limits.YAML_DEPTH:
+        raise error_at(node, _TOO_LARGE)
+    if isinstance(node, yaml.ScalarNode):
+        return _scalar(node, key)
+    if isinstance(node, yaml.SequenceNode):
+        return [_to_python(item, source, counter, "", depth + 1) for item in node.value]
+    merged: dict[str, Any] = {}
+    own: dict[str, Any] = {}
+    for name, child in node.value:
+        if not isinstance(name, yaml.ScalarNode):
+            raise error_at(name, "a key must be a word")
+        if name.value in own:
+            raise error_at(name, f"the key '{name.value}' is given twice")
+        value = _to_python(child, source, counter, name.value, depth + 1)
+        if name.value != "<<":
+            own[name.value] = value
+            continue
+        for parent in value if isinstance(value, list) else [value]:
+            if not isinstance(parent, dict):
+                raise error_at(name, "'<<' merges mappings only")
+            merged = parent | merged
+    return merged | own
 
 
 def parse_yaml(text: str, source: str, key: str = "") -> Any:
+    """Parse YAML text, which is the value of `key` if one is given. Errors name `source` and the line."""
     try:
         depth = 0
         for count, item in enumerate(yaml.parse(text, _Loader)):  # libyaml's composer has no depth guard
             depth += isinstance(item, yaml.CollectionStartEvent) - isinstance(item, yaml.CollectionEndEvent)
             if depth > limits.YAML_DEPTH or count > 2 * limits.YAML_VALUES:
-                raise InputError(f"{source}: past the limit of {limits.YAML_VALUES} values, {limits.YAML_DEPTH} deep")
+                raise InputError(f"{source}: {_TOO_LARGE}")
         root = yaml.compose(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
@@ -85,7 +86,7 @@ def parse_yaml(text: str, source: str, key: str = "") -> Any:
         raise InputError(f"{source}, line {line + 1}: not valid YAML: {error.problem}{hint}") from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
-    return None if root is None else _Builder(source).build(root, key)
+    return None if root is None else _to_python(root, source, itertools.count(), key)
 
 
 def read_yaml(path: Path) -> dict[str, Any]:

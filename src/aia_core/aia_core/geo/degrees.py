@@ -1,4 +1,4 @@
-"""A latitude or a longitude as people write one."""
+"""Parses a latitude or a longitude as people write one."""
 
 import re
 
@@ -10,7 +10,7 @@ _SEXAGESIMAL = re.compile(
 
 
 def parse_degrees(text: str, axis: str) -> float:
-    """47.5 N, 8°32'24"E or 47 22.6. `axis` is lat or lon. Raises a ValueError that says why not."""
+    """Convert text such as 47.5 N, 8°32'24"E or 47 22.6 to degrees, or raise a ValueError. `axis` is lat or lon."""
     match = _SEXAGESIMAL.fullmatch(text.strip())
     if not match or (match[1] and match[6]):
         raise ValueError(f"'{text[:40]}' is not a number of degrees")

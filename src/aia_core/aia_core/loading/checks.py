@@ -11,28 +11,41 @@ from aia_core.scenario.schema import Scenario
 from aia_core.world.area import cell_size, ground_reach, search_area
 from aia_core.world.space import Space
 
-LANE = 4.4  # radii between two starts, for a robot to pass between those on them
+START_GAP = 4.4  # radii between two starts, for a robot to pass between those on them
 _NEIGHBOURS = 25
 _PROBES = 60  # along each side of the area's box
 
 
-def _hemmed_in(starts: Floats, radius: float, bounds: Floats) -> int | None:
-    """A start that the others, with robots on them, cut off from most of the world."""
-    discs, world = shapely.buffer(shapely.points(starts), LANE / 2 * radius, quad_segs=4), shapely.box(*bounds)
+def _enclosed_start(starts: Floats, radius: float, bounds: Floats) -> int | None:
+    """Return the index of one of the (n, 2) starts that robots on the others would cut off from the world, if any."""
+    discs, world = shapely.buffer(shapely.points(starts), START_GAP / 2 * radius, quad_segs=4), shapely.box(*bounds)
     for cluster in shapely.get_parts(shapely.union_all(discs)):
         members = np.flatnonzero(shapely.contains_xy(cluster, *starts.T))
         for index in members.tolist() if len(members) > 1 else ():
             near = members[cKDTree(starts[members]).query(starts[index], min(len(members), _NEIGHBOURS))[1][1:]]
             pieces = shapely.get_parts(world.difference(shapely.union_all(discs[near])))
-            if (
-                not len(pieces)
-                or pieces[shapely.area(pieces).argmax()].distance(shapely.Point(starts[index])) > radius / 2
-            ):
+            largest = max(pieces, key=shapely.area, default=None)
+            if largest is None or largest.distance(shapely.Point(starts[index])) > radius / 2:
                 return index
     return None
 
 
-def check_sensors(scenario: Scenario) -> None:
+def check_mission(scenario: Scenario, space: Space) -> None:
+    """Raise an InputError if the mission could not work. The robots' starts must already be listed."""
+    landmarks, count = scenario.landmarks, len(scenario.robots.starts or ())
+    heights = [landmarks.height if item.height is None else item.height for item in landmarks.items or ()]
+    rise = min(abs(scenario.robots.altitude - height) for height in heights or [landmarks.height])
+    if rise >= min(scenario.sensor_ranges):
+        raise InputError(
+            "robots.altitude: sensor.range or more from landmarks.height, so no landmark could ever be heard"
+        )
+    if scenario.robots.stride < 1e-3:
+        raise InputError("robots.speed: times step_time gives less than a millimetre a step")
+    if scenario.flight.origins is not None and len(scenario.flight.origins) != count:
+        raise InputError("flight.origins: give one [x, y, z] for each robot")
+    for index, loss in enumerate(scenario.faults.robot_loss):
+        if loss.robot >= count:
+            raise InputError(f"faults.robot_loss[{index}].robot: the robots are numbered 0 to {count - 1}")
     for sensor in scenario.sensors:
         sensor.kernel()
         if not scenario.estimator.keeps_posterior and any(sensor.unstated()):
@@ -40,9 +53,12 @@ def check_sensors(scenario: Scenario) -> None:
             raise InputError(f"estimator.method: ekf learns nothing of a sensor; give its {missing}, or use bayes")
     if scenario.robots.yaw_rate is not None and scenario.robots.model != "holonomic":
         raise InputError("robots.yaw_rate: only a holonomic robot can face away from its course; set robots.model")
+    _check_battery(scenario, space)
+    _check_search(scenario, space)
 
 
-def check_battery(scenario: Scenario, space: Space) -> None:
+def _check_battery(scenario: Scenario, space: Space) -> None:
+    """Refuse an endurance too short to leave the start, and starts that a robot could not return to."""
     endurance = Endurance.of(scenario)
     if endurance and endurance.farthest < scenario.robots.stride:
         reserve = endurance.reserve * scenario.robots.step_time
@@ -51,14 +67,15 @@ def check_battery(scenario: Scenario, space: Space) -> None:
             f"since {reserve:g} s are kept in reserve"
         )
     radius, starts = scenario.robots.radius, np.array(scenario.robots.starts)[:, :2]
-    if endurance and radius and (index := _hemmed_in(starts, radius, space.bounds)) is not None:
+    if endurance and radius and (index := _enclosed_start(starts, radius, space.bounds)) is not None:
         raise InputError(
             f"robots.starts[{index}]: the others hem it in, so it could not come home for a battery; "
-            f"put the starts in a row, or {LANE * radius:.3g} m apart, widening robots.region if they are drawn"
+            f"put the starts in a row, or {START_GAP * radius:.3g} m apart, widening robots.region if they are drawn"
         )
 
 
-def check_search(scenario: Scenario, space: Space) -> None:
+def _check_search(scenario: Scenario, space: Space) -> None:
+    """Refuse a search area that is outside the world, too large to map, or beyond the batteries' reach."""
     landmarks, area, reach = scenario.landmarks, search_area(scenario), ground_reach(scenario)
     corners = shapely.get_coordinates(area)
     beyond = np.hypot(*(corners - corners.clip(space.bounds[:2], space.bounds[2:])).T)

@@ -1,4 +1,4 @@
-"""Spells out what a scenario leaves to chance or to defaults: starts, landmarks and their ids."""
+"""Fills in what a scenario leaves to chance or to defaults: starts, landmarks and their ids."""
 
 import itertools
 import math
@@ -9,33 +9,26 @@ import shapely
 from scipy.spatial import cKDTree
 
 from aia_core.errors import InputError
-from aia_core.loading.checks import LANE, check_battery, check_search, check_sensors
+from aia_core.loading.checks import START_GAP, check_mission
 from aia_core.numerics.arrays import Floats
 from aia_core.numerics.randomness import Purpose, generator
-from aia_core.scenario.schema import (
-    FaultsSection,
-    LandmarkItem,
-    LandmarksSection,
-    MobileSection,
-    Motion,
-    RobotsSection,
-    Scenario,
-)
+from aia_core.scenario.schema import FaultsSection, LandmarkItem, LandmarksSection, Motion, RobotsSection, Scenario
 from aia_core.world.space import Space
 
 DEFAULT_SIGMA = 0.2
 _BATCHES = 60
 _UNBOUNDED, _LONGEST_REACH = 3, 1e6  # diagonals of the world, and metres
 _DRIFT_STEPS = 100  # for which a drawn heading keeps a landmark in its region
+_KEPT_KEYS = "within", "height", "height_sigma", "area", "discover", "motion", "finish"  # once the items are listed
 
 
-def _region(region: list[float] | None, space: Space) -> tuple[Floats, Floats]:
-    box = space.bounds if region is None else np.array(region)
-    return box[:2], box[2:]
+def _region(region: list[float] | None, space: Space) -> Floats:
+    """Return the (2, 2) lower and upper corners of a box, which defaults to the world's bounds."""
+    return np.reshape(space.bounds if region is None else region, (2, 2))
 
 
 def _draw_starts(scenario: Scenario, space: Space, count: int, gap: float) -> Floats:
-    """Uniform in the region, apart from each other, and all in one connected piece of free space."""
+    """Draw (count, 3) poses uniformly in `robots.region`, `gap` metres apart and in one connected free space."""
     random = generator(scenario.seed, Purpose.STARTS)
     low, high = _region(scenario.robots.region, space)
     chosen = np.empty((0, 2))
@@ -62,12 +55,13 @@ def _draw_starts(scenario: Scenario, space: Space, count: int, gap: float) -> Fl
 
 
 def spell_out_robots(scenario: Scenario, space: Space) -> RobotsSection:
+    """Return the robots' section with every start listed as x, y, heading. Refuse a start that is not free."""
     robots = scenario.robots
     if robots.starts is not None:
         starts = np.array([[*start, 0.0][:3] for start in robots.starts])
     elif robots.count is not None:
         try:  # with batteries, a robot should be able to get home between any two others
-            starts = _draw_starts(scenario, space, robots.count, (LANE if robots.endurance else 2) * robots.radius)
+            starts = _draw_starts(scenario, space, robots.count, (START_GAP if robots.endurance else 2) * robots.radius)
         except InputError:
             starts = _draw_starts(scenario, space, robots.count, 2 * robots.radius)
     else:
@@ -86,7 +80,7 @@ def spell_out_robots(scenario: Scenario, space: Space) -> RobotsSection:
 
 
 def draw_places(scenario: Scenario, space: Space, count: int, purpose: Purpose, region: list[float] | None) -> Floats:
-    """Uniform over the part of the region, and of the landmarks' area, that a robot can drive to."""
+    """Draw (count, 2) points uniformly over the part of `region` and of `landmarks.area` that a robot can reach."""
     random, area = generator(scenario.seed, purpose), scenario.landmarks.area
     low, high = _region(region or (list(shapely.Polygon(area).bounds) if area else None), space)
     chosen = np.empty((0, 2))
@@ -104,11 +98,14 @@ def draw_places(scenario: Scenario, space: Space, count: int, purpose: Purpose, 
     raise InputError(f"landmarks.{'area' if area else 'region'}: holds no free space that the robots can reach")
 
 
-def _draw_motions(scenario: Scenario, space: Space, means: Floats, mobile: MobileSection) -> list[Motion]:
-    """Steady drifts for the first landmarks, each on a heading that keeps it in the region."""
-    random = generator(scenario.seed, Purpose.MEANS, 1)
-    low, high = _region(scenario.landmarks.region, space)
-    motions = []
+def _draw_landmarks(scenario: Scenario, space: Space) -> list[LandmarkItem]:
+    """Draw `landmarks.count` prior means. The first `mobile.count` drift, on headings that stay in the region."""
+    landmarks, mobile = scenario.landmarks, scenario.landmarks.mobile
+    means = draw_places(scenario, space, landmarks.count or 0, Purpose.MEANS, landmarks.region)
+    items = [LandmarkItem(mean=mean) for mean in means.tolist()]
+    if mobile is None:
+        return items
+    random, (low, high) = generator(scenario.seed, Purpose.MEANS, 1), _region(landmarks.region, space)
     for index, mean in enumerate(means[: mobile.count]):
         headings = random.uniform(-math.pi, math.pi, 1000)
         drifts = (mobile.speed * np.column_stack([np.cos(headings), np.sin(headings)])).round(9)
@@ -119,24 +116,18 @@ def _draw_motions(scenario: Scenario, space: Space, means: Floats, mobile: Mobil
                 f"landmarks.mobile.speed: takes landmark {index} out of the region within {_DRIFT_STEPS} steps; "
                 "lower it or widen landmarks.region"
             )
-        motions.append(Motion(input=drifts[0].tolist(), noise=mobile.noise))
-    return motions
+        items[index] = LandmarkItem(mean=mean.tolist(), motion=Motion(input=drifts[0].tolist(), noise=mobile.noise))
+    return items
 
 
-def _draw_landmarks(scenario: Scenario, space: Space) -> list[LandmarkItem]:
-    landmarks, mobile = scenario.landmarks, scenario.landmarks.mobile
-    means = draw_places(scenario, space, landmarks.count or 0, Purpose.MEANS, landmarks.region)
-    motions = dict(enumerate(_draw_motions(scenario, space, means, mobile))) if mobile else {}
-    return [LandmarkItem(mean=mean, motion=motions.get(index)) for index, mean in enumerate(means.tolist())]
-
-
-def _check_unique(key: str, ids: list[str | None]) -> None:
+def _check_ids_are_unique(key: str, ids: list[str | None]) -> None:
     for name, uses in Counter(ids).most_common(1):
         if uses > 1:
             raise InputError(f"{key}: the id '{name}' is used {uses} times")
 
 
 def spell_out_landmarks(scenario: Scenario, space: Space | None) -> LandmarksSection:
+    """Return the landmarks' section with each item's id, sigma and motion listed. Drawing a `count` needs `space`."""
     landmarks = scenario.landmarks
     items = landmarks.items or []
     if landmarks.count:
@@ -148,31 +139,23 @@ def spell_out_landmarks(scenario: Scenario, space: Space | None) -> LandmarksSec
         sigma = None if item.covariance or item.mean is None else item.sigma or landmarks.sigma or DEFAULT_SIGMA
         motion = item.motion or landmarks.motion
         spelt.append(item.model_copy(update={"id": item.id or str(index), "sigma": sigma, "motion": motion}))
-    _check_unique("landmarks", [item.id for item in spelt])
-    return LandmarksSection(
-        threshold=None if landmarks.within else landmarks.determinant,
-        within=landmarks.within,
-        items=spelt,
-        height=landmarks.height,
-        height_sigma=landmarks.height_sigma,
-        area=landmarks.area,
-        discover=landmarks.discover,
-        motion=landmarks.motion,
-        finish=landmarks.finish,
-    )
+    _check_ids_are_unique("landmarks", [item.id for item in spelt])
+    kept = {key: getattr(landmarks, key) for key in _KEPT_KEYS}
+    return LandmarksSection(threshold=None if landmarks.within else landmarks.determinant, items=spelt, **kept)
 
 
-def _name_unlisted(faults: FaultsSection, listed: list[LandmarkItem]) -> FaultsSection:
+def _with_unlisted_ids(faults: FaultsSection, listed: list[LandmarkItem]) -> FaultsSection:
+    """Return the faults' section with an unused id, such as tag_0, for each unlisted landmark that has none."""
     given = [item.id for item in listed] + [item.id for item in faults.unlisted if item.id]
-    _check_unique("faults.unlisted", given)
+    _check_ids_are_unique("faults.unlisted", given)
     taken = set(given)
     spare = (name for number in itertools.count() if (name := f"tag_{number}") not in taken)
     named = [item.model_copy(update={"id": item.id or next(spare)}) for item in faults.unlisted]
     return faults.model_copy(update={"unlisted": named})
 
 
-def with_reach(scenario: Scenario, bounds: Floats) -> Scenario:
-    """A sensor that states no range hears all over this box, with room to spare for the doubt about any reach."""
+def with_default_ranges(scenario: Scenario, bounds: Floats) -> Scenario:
+    """Give each sensor with no stated range one that covers the box `bounds`, with a margin for its uncertainty."""
     rise = scenario.robots.altitude - scenario.landmarks.height
     reach = min(float(f"{_UNBOUNDED * math.hypot(*(bounds[2:] - bounds[:2]), rise):.2g}"), _LONGEST_REACH)
     sensors = [s if math.isfinite(s.range) else s.model_copy(update={"range": reach}) for s in scenario.sensors]
@@ -180,26 +163,12 @@ def with_reach(scenario: Scenario, bounds: Floats) -> Scenario:
 
 
 def spell_out(scenario: Scenario) -> Scenario:
+    """Return the scenario with every start and landmark listed, or raise an InputError if it cannot be run."""
     space = Space.of(scenario)
-    scenario = with_reach(scenario, space.bounds).model_copy(update={"robots": spell_out_robots(scenario, space)})
-    landmarks = scenario.landmarks
-    heights = [landmarks.height if item.height is None else item.height for item in landmarks.items or ()]
-    rise = min(abs(scenario.robots.altitude - height) for height in heights or [landmarks.height])
-    if rise >= min(scenario.sensor_ranges):
-        raise InputError(
-            "robots.altitude: sensor.range or more from landmarks.height, so no landmark could ever be heard"
-        )
-    if scenario.robots.stride < 1e-3:
-        raise InputError("robots.speed: times step_time gives less than a millimetre a step")
-    origins = scenario.flight.origins
-    if origins is not None and len(origins) != len(scenario.robots.starts or ()):
-        raise InputError("flight.origins: give one [x, y, z] for each robot")
-    for index, loss in enumerate(scenario.faults.robot_loss):
-        if loss.robot >= (count := len(scenario.robots.starts or ())):
-            raise InputError(f"faults.robot_loss[{index}].robot: the robots are numbered 0 to {count - 1}")
-    check_sensors(scenario)
-    check_battery(scenario, space)
-    check_search(scenario, space)
+    scenario = with_default_ranges(scenario, space.bounds).model_copy(
+        update={"robots": spell_out_robots(scenario, space)}
+    )
+    check_mission(scenario, space)
     landmarks = spell_out_landmarks(scenario, space)
-    faults = _name_unlisted(scenario.faults, landmarks.items or [])
+    faults = _with_unlisted_ids(scenario.faults, landmarks.items or [])
     return scenario.model_copy(update={"landmarks": landmarks, "faults": faults})

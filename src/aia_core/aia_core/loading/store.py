@@ -1,4 +1,4 @@
-"""Loading a scenario for a mission or a log, and saving one so that it repeats."""
+"""Loads a scenario for a mission, and saves one so that the mission can be repeated."""
 
 import shutil
 from collections.abc import Iterator, Mapping
@@ -15,7 +15,7 @@ from aia_core.world.occupancy import read_map_file
 
 
 def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read and spell out a scenario."""
+    """Read a scenario from a file, a run folder or a bundled name, with every start and landmark listed."""
     path = locate(source)
     scenario = parse(path, overrides or {}).scenario
     with naming(path):
@@ -24,7 +24,7 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
 
 @contextmanager
 def naming(source: str | Path) -> Iterator[None]:
-    """Put the file's name before any fault that is found in its scenario."""
+    """Prefix `source` to the message of any InputError that is raised inside the `with` block."""
     try:
         yield
     except InputError as error:
@@ -32,6 +32,7 @@ def naming(source: str | Path) -> Iterator[None]:
 
 
 def save_scenario(scenario: Scenario, folder: Path) -> Path:
+    """Write scenario.yaml into `folder`, with a copy of its occupancy map if it has one, and return its path."""
     data = scenario.model_dump(exclude_none=True)
     if scenario.world.map is not None:
         meta, image = read_map_file(Path(scenario.world.map))

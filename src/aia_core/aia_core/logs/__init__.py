@@ -1,5 +1,5 @@
-"""`aia estimate`: recorded poses and readings.
+"""`aia estimate`: localises landmarks from recorded poses and readings.
 
-It takes log files of any kind, cleans and joins them, and gives a `Record` of the landmarks estimated from them. It may
-import `output` and below.
+It takes log files in any format that `sources.FORMATS` lists, joins and cleans them, and gives a `Record` of the
+landmarks estimated from them. `command` runs those steps in order. It may import `output` and below.
 """

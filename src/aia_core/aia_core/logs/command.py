@@ -1,89 +1,68 @@
-"""`aia estimate`, from its arguments to a log that is ready to be estimated."""
+"""The steps of `aia estimate`: read, join and clean a log, complete its scenario, and estimate."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from aia_core.errors import InputError
+from aia_core.files.tables import Progress
 from aia_core.loading.layout import spell_out_landmarks
 from aia_core.loading.store import naming
-from aia_core.logs.assumptions import with_assumptions
-from aia_core.logs.clean import CleanLog, clean
-from aia_core.logs.log import Notes, Progress
-from aia_core.logs.options import Options, chosen_columns, chosen_encoding, chosen_units, zone_named
+from aia_core.logs.assumptions import with_area_and_ranges, with_assumptions, with_discovered
+from aia_core.logs.clean import CleanLog, check_range_unit, clean
+from aia_core.logs.log import Log, Notes
+from aia_core.logs.options import Hints, Options
 from aia_core.logs.replay import replay
-from aia_core.logs.setting import check_scenario, with_discovered, with_site
-from aia_core.logs.sources import Files, Joined, read_log
-from aia_core.logs.units import check_unit
+from aia_core.logs.sources import Files, read_log
 from aia_core.output.record import Record
 from aia_core.scenario.parse import locate, parse
 from aia_core.scenario.schema import LandmarksSection, Scenario
-from aia_core.sensing.registry import SENSORS
-
-
-@dataclass(frozen=True)
-class Hints:
-    """The options that say how the files are to be read, as they were typed."""
-
-    columns: Sequence[str] = ()
-    units: Sequence[str] = ()
-    topics: Sequence[str] = ()
-    timezone: str = ""
-    clock_offset: float = 0.0
-    encoding: str = ""
 
 
 @dataclass(frozen=True)
 class Job:
+    """A log that has been read and cleaned, and is ready to be estimated."""
+
     name: str
     inputs: list[Path]
     scenario: Scenario
-    given: LandmarksSection
-    joined: Joined
+    given: LandmarksSection  # as the user wrote it
+    joined: Log
     log: CleanLog
     notes: Notes
 
     def estimate(self, progress: Progress) -> Record:
+        """Work out what the scenario leaves out, and then estimate the landmarks."""
         progress("measuring the noise", 0.0)
         scenario = with_assumptions(self.scenario, self.given, self.joined, self.log, self.notes)
         record = replay(scenario, self.log, self.name, progress)
         return replace(record, assumed=self.notes.assumed, has_stated_area=self.given.area is not None)
 
 
-def _options(scenario: Scenario, hints: Hints) -> Options:
-    is_stated = "sensor" in scenario.model_fields_set or not scenario.landmarks.lacks_priors
-    sensors = scenario.sensors if is_stated else [s for kind in SENSORS.values() if len((s := kind()).columns()) == 1]
-    units, columns = chosen_units(hints.units, sensors), chosen_columns(hints.columns, sensors)
-    asked = {key.rpartition(".")[2] for key in (*units, *columns)}
-    if not is_stated and (named := [sensor for sensor in sensors if sensor.column in asked]):
-        sensors = named[:1]
-    return Options(
-        sensors, is_stated or len(sensors) == 1, scenario.world.origin is None and scenario.has_places, columns, units,
-        hints.topics, zone_named(hints.timezone) if hints.timezone else None, hints.clock_offset,
-        chosen_encoding(hints.encoding),
-    )  # fmt: skip
-
-
 def prepare(source: str | None, overrides: Mapping[str, Any], files: Files, hints: Hints, progress: Progress) -> Job:
-    """Raises an InputError for any fault that it can find before the estimator runs."""
+    """Read the scenario `source`, if any, and the log. Every fault that shows before estimating is raised here."""
     path = None if source is None else locate(source)
     scenario, inputs = parse(path, overrides, discover=True)
-    given, options = scenario.landmarks, _options(scenario, hints)
-    notes = Notes(range_unit=options.unit("range", "ranges") or "m")
+    given, options = scenario.landmarks, Options(hints, scenario)
+    notes = Notes(progress, range_unit=options.unit("range", "ranges") or "m")
     with naming(path or "--set"):
         scenario = scenario.model_copy(update={"landmarks": spell_out_landmarks(scenario, None)})
-    check_scenario(scenario, source or "--set")
-    joined = read_log(files, options, scenario, notes, progress)
-    update: dict[str, Any] = {"world": scenario.world.model_copy(update={"origin": joined.origin})}
+    with naming(source or "--set"):
+        if paired := [sensor.type for sensor in scenario.sensors if len(sensor.columns()) > 1]:
+            raise InputError(f"sensor.type: a {paired[0]} sensor's log cannot be estimated")
+        if not scenario.estimator.keeps_posterior:
+            raise InputError("estimator.method: a log needs bayes; pass --set estimator.method=bayes")
+    candidates, joined = options.sensors, read_log(files, options, scenario, notes)
     if "sensor" not in scenario.model_fields_set:
-        kinds = set(joined.log.ranges.column or ())
-        update["sensor"] = next((s for s in options.sensors if s.column in kinds), options.sensors[0])
+        sensor = next((s for s in candidates if s.column in (joined.ranges.column or ())), candidates[0])
+        scenario = scenario.model_copy(update={"sensor": sensor})
     if source is None:
         notes.assume("with no scenario, every id in the log is a landmark that stands still, and may be anywhere")
     progress("sorting", 0.0)
-    scenario = with_discovered(scenario.model_copy(update=update), joined.log)
-    log = clean(joined.log, scenario)
-    scenario = with_site(scenario, log)
-    check_unit(log, scenario, joined.log.ranges.source, notes.range_unit)
+    scenario = with_discovered(scenario.updated("world", origin=joined.origin), joined)
+    log = clean(joined, scenario)
+    scenario = with_area_and_ranges(scenario, log)
+    check_range_unit(log, scenario, joined.ranges.source, notes.range_unit)
     name = Path(source).stem if source else [*files.logs, *files.paths][0].stem
     return Job(name, [*inputs, *files.paths], scenario, given, joined, log, notes)

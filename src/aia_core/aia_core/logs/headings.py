@@ -1,4 +1,4 @@
-"""What a column's heading says: which quantity it holds, and in which unit."""
+"""Works out from a column's heading which quantity it holds, and in which unit."""
 
 import re
 import unicodedata
@@ -62,10 +62,11 @@ _NAMES = {
     "fix": ("statusstatus",),
     **{f"q{axis}": (f"(pose)*orientation{axis}|transformrotation{axis}|q{axis}",) for axis in "xyzw"},
 }
-_HEIGHT_WORDS = "alt", "altitude", "height"
+# Words that give a heading the rank LOOSE wherever they stand in it.
+_LOOSE_WORDS = {"time": "time timestamp", "z": "alt altitude height", "lat": "lat latitude", "lon": "lon lng longitude"}
 _RELATIVE_WORDS = {"rel", "relative", "agl", "takeoff", "ground"}
 _SEA_WORDS = {"msl", "amsl", "asl", "sea", "sealevel", "ellipsoid", "hae"}
-LOOSE = 20  # the rank of a heading that only holds the word
+LOOSE = 20  # the worst rank
 
 
 class Heading(NamedTuple):
@@ -75,11 +76,13 @@ class Heading(NamedTuple):
 
     @property
     def datum(self) -> str:
+        """What a height under this heading is measured from: "ground", "sea", or "" if it does not say."""
         return "ground" if _RELATIVE_WORDS & {*self.words} else "sea" if _SEA_WORDS & {*self.words} else ""
 
 
 @lru_cache(4096)
 def parse_heading(text: str) -> Heading:
+    """Split a heading such as "gpsAltitude (ft)" into lower-case words without accents, and its unit."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", text[:200]) if not unicodedata.combining(c))
     units = [UNIT_OF[inner.lower()] for inner in _BRACKETED.findall(plain) if inner.lower() in UNIT_OF]
     plain = _BRACKETED.sub(lambda match: " " if match[1].lower() in UNIT_OF else f" {match[1]} ", plain)
@@ -91,33 +94,30 @@ def parse_heading(text: str) -> Heading:
     return Heading(text, tuple(words), units[0] if units else UNIT_OF.get("".join(words), ""))
 
 
-def _rank(heading: Heading, key: str, patterns: Sequence[str], loosely: Sequence[str]) -> int | None:
-    whole, core = "".join(heading.words), "".join(word for word in heading.words if word not in _FILLERS)
+def rank(heading: Heading, quantity: str | Sensor) -> int | None:
+    """Rate how well a heading names a key such as "time", or a sensor's readings: 0 is best, and None is no match."""
+    patterns: Sequence[str]
+    if isinstance(quantity, str):
+        key, patterns, loose_words = quantity, _NAMES[quantity], _LOOSE_WORDS.get(quantity, "").split()
+    elif heading.text.strip().lower() == quantity.column.lower():
+        return 0
+    else:
+        key = "".join(parse_heading(quantity.column).words)
+        names = [key, *quantity.other_columns]
+        patterns, loose_words = ["|".join(map(re.escape, names))], names[:3]
     if heading.text.strip() == "%time":  # when `rostopic echo` got the message, which is later than its stamp
         return LOOSE if key == "time" else None
     if heading.words == (key,):
         return 0
+    whole, core = "".join(heading.words), "".join(word for word in heading.words if word not in _FILLERS)
     for tier, pattern in enumerate(patterns):
         if re.fullmatch(pattern, whole) or re.fullmatch(pattern, core):
             return 1 + 2 * tier + (not re.fullmatch(pattern, whole))
     stems = {word.rstrip("0123456789") for word in heading.words}
-    return LOOSE if stems & {*loosely} and not stems & _ABOUT else None
+    return LOOSE if stems & {*loose_words} and not stems & _ABOUT else None
 
 
-def rank(heading: Heading, key: str) -> int | None:
-    """How surely a column is this key's: 0 for the key itself. None if it is not."""
-    loosely = {"z": _HEIGHT_WORDS, "lat": ("lat", "latitude"), "lon": ("lon", "lng", "longitude")}.get(key, ())
-    return _rank(heading, key, _NAMES[key], ("time", "timestamp") if key == "time" else loosely)
-
-
-def rank_for(heading: Heading, sensor: Sensor) -> int | None:
-    own = "".join(parse_heading(sensor.column).words)
-    if heading.text.strip().lower() == sensor.column.lower():
-        return 0
-    names = [own, *sensor.other_columns]
-    return _rank(heading, own, ["|".join(map(re.escape, names))], names[:3])
-
-
-def recognised(heading: Heading, sensors: Sequence[Sensor]) -> set[str]:
+def possible_keys(heading: Heading, sensors: Sequence[Sensor]) -> set[str]:
+    """Return every key, and every sensor's column, that this heading could name."""
     keys = {key for key in _NAMES if rank(heading, key) is not None}
-    return keys | {sensor.column for sensor in sensors if rank_for(heading, sensor) is not None}
+    return keys | {sensor.column for sensor in sensors if rank(heading, sensor) is not None}

@@ -10,9 +10,10 @@ from aia_core.estimation.bayes import Bayes
 from aia_core.estimation.observations import COLUMNS, FIRST, HEADING, HEARD, ROBOT, SENSOR, TIME, TURN, VX, Spots, Z
 from aia_core.estimation.tracker import Tracker
 from aia_core.estimation.verdicts import findings, localised, statuses
+from aia_core.files.tables import Progress
 from aia_core.jit.progress import Stopwatch
 from aia_core.logs.clean import CleanLog
-from aia_core.logs.log import Progress
+from aia_core.logs.log import split_by_robot
 from aia_core.models.messages import Role
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats, Ints
@@ -22,22 +23,21 @@ from aia_core.scenario.schema import Scenario
 _FRAMES, _MOST_FRAMES = 31, 1001
 _FRAME_GROWTH = 1.25  # of a landmark's readings, before a frame shows it anew
 _FRAME_READINGS = 100  # enough to draw one
-_PER_SPOT = 8
+_PER_SPOT = 8  # ranges that are kept from one place
 _MOST_READINGS, _LEAST_EACH = 40_000, 60  # that are estimated from: in all, unless that leaves a landmark fewer
 _FRAME_BUDGET = 3000  # posteriors, for all the frames
 _FLOWN_INTERVAL, _FLOWN_ROWS = 0.5, 200_000
 _WEAK_SPOT, _PER_WEAK_SPOT, _SECTORS = 0.5, 24, 12  # m, readings and headings, for a sensor that reads no metres
 
 
-def _observations(log: CleanLog, lag: Floats | float) -> Floats:
-    """Every reading. The estimator moves a pose back along its velocity by the lag, and for this lag that is exact."""
+def _observation_table(log: CleanLog, lag: Floats | float) -> Floats:
+    """Return the readings as the estimator's rows, in which pose - lag * velocity is the pose `lag` seconds earlier."""
     readings, lags = log.readings, lag + np.zeros(len(log.readings.time))
     table = np.zeros((len(readings.time), COLUMNS))
     table[:, : HEADING + 1], table[:, FIRST:] = readings.origin, readings.values
     table[:, TIME], table[:, ROBOT], table[:, HEARD] = readings.time, readings.robot, 1
     table[:, SENSOR] = readings.sensor
-    order = np.argsort(readings.robot, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(readings.robot[order])) + 1):
+    for rows in split_by_robot(np.arange(len(table)), readings.robot):
         track, stamps, lag = log.tracks[readings.robot[rows[0]]], readings.time[rows], lags[rows]
         velocities, (poses, known) = track.velocities(stamps - lag), track.at(stamps - lag)
         # Before the track begins and after it ends, the nearest velocity has to do.
@@ -47,21 +47,15 @@ def _observations(log: CleanLog, lag: Floats | float) -> Floats:
     return table
 
 
-def _frame(now: float, poses: Floats, estimate: Bayes) -> Frame:
+def _make_frame(now: float, poses: Floats, estimate: Bayes) -> Frame:
+    """Record the estimates, and the robots' (n, 4) poses, as the report's frame for the time `now`."""
     roles, mean, covariance = np.full(len(poses), Role.GATHER), estimate.mean.copy(), estimate.covariance.copy()
-    return Frame(
-        now, poses[:, [0, 1, 3]], roles, mean, covariance, statuses(estimate), None, poses[:, 2], estimate.unplaced
-    )
+    planar, heights = poses[:, [0, 1, 3]], poses[:, 2]
+    return Frame(now, planar, roles, mean, covariance, statuses(estimate), None, heights, estimate.unplaced)
 
 
-def replay(scenario: Scenario, log: CleanLog, title: str, progress: Progress = lambda doing, share: None) -> Record:
-    with Stopwatch() as watch:
-        record = _replay(scenario, log, title, progress)
-    return replace(record, seconds=watch.seconds)
-
-
-def _worth_keeping(problem: Problem, table: Floats, landmarks: Ints) -> Ints:
-    """The rows that are evidence, in order of landmark. A mobile one is somewhere new each time."""
+def _informative_rows(problem: Problem, table: Floats, landmarks: Ints) -> Ints:
+    """Return row numbers in order of landmark, with only a few from each place, unless the landmark is mobile."""
     kept = problem.priors.mobile[landmarks]
     for k, sensor in enumerate(problem.sensors):
         rows = np.flatnonzero(table[:, SENSOR] == k)
@@ -72,15 +66,15 @@ def _worth_keeping(problem: Problem, table: Floats, landmarks: Ints) -> Ints:
     return chosen[np.argsort(landmarks[chosen], kind="stable")]
 
 
-def thinned(rows: Ints, landmarks: Ints, most: int) -> Ints:
-    """Of `rows`, which are in order of landmark, at most so many for each. They are drawn, as robots take turns."""
+def subsample(rows: Ints, landmarks: Ints, most: int) -> Ints:
+    """Draw at most `most` of each landmark's `rows` (sorted by landmark), at random since robots take turns."""
     counts = np.bincount(landmarks[rows])
     order = np.lexsort((np.random.default_rng(0).random(len(rows)), landmarks[rows]))
     return np.asarray(rows[np.sort(order[np.arange(len(rows)) - np.repeat(counts.cumsum() - counts, counts) < most])])
 
 
-def _affordable(counts: Ints) -> int:
-    """Readings for each landmark. More would narrow no ellipse, as some error never averages out."""
+def _most_readings_each(counts: Ints) -> int:
+    """Return the cap on each landmark's readings that keeps their total in budget. More would narrow no ellipse."""
     levels = np.sort(counts)
     totals = levels.cumsum() + levels * np.arange(len(levels))[::-1]
     if totals[-1] <= _MOST_READINGS:
@@ -89,19 +83,18 @@ def _affordable(counts: Ints) -> int:
     return max((_MOST_READINGS - int(levels[:full].sum())) // (len(levels) - full), _LEAST_EACH)
 
 
-def _flown(log: CleanLog) -> Floats:
-    interval = max(
-        _FLOWN_INTERVAL, sum(len(t.time) * np.median(np.diff(t.time, prepend=0)) for t in log.tracks) / _FLOWN_ROWS
-    )
-    parts = []
+def _sampled_paths(log: CleanLog) -> Floats:
+    """Return the robots' paths as rows of time, robot, x, y and z, thinned for drawing."""
+    duration = sum(len(track.time) * np.median(np.diff(track.time, prepend=0)) for track in log.tracks)
+    interval, parts = max(_FLOWN_INTERVAL, duration / _FLOWN_ROWS), []
     for robot, track in enumerate(log.tracks):
         times = track.time[np.unique(track.time // interval, return_index=True)[1]]
         parts.append(np.column_stack([times, np.full(len(times), robot), track.at(times)[0][:, :3]]))
     return np.vstack(parts)
 
 
-def _spans(problem: Problem, readings: Readings) -> list[float]:
-    """Of each sensor's distances."""
+def _longest_distances(problem: Problem, readings: Readings) -> list[float]:
+    """Return how far each sensor heard, in metres: a little past most of its ranges, or else its stated range."""
     spans = []
     for k, sensor in enumerate(problem.sensors):
         values = readings.values[readings.sensor == k, 0]
@@ -110,44 +103,42 @@ def _spans(problem: Problem, readings: Readings) -> list[float]:
     return spans
 
 
-def _times(problem: Problem, readings: Readings) -> Floats:
-    """Of the frames: one a step, as far as that can be afforded, if anything moves."""
+def _frame_times(problem: Problem, readings: Readings) -> Floats:
+    """Return the times of the report's frames, evenly spaced: one for each step, up to a limit, if a landmark moves."""
     first, last = readings.time[0], readings.time[-1]
     steps = round((last - first) / problem.settings.robots.step_time) * problem.priors.mobile.any()
     least = min(_FRAMES, max(_FRAME_BUDGET // len(problem.priors.ids), 2))
     return np.linspace(first, last, int(np.clip(steps + 1, least, _MOST_FRAMES)))
 
 
-def _evidence(problem: Problem, log: CleanLog) -> tuple[Callable[[Floats], Tables], int]:
-    """What gives each landmark's readings for the sensors' clock lags, and how many more there were."""
+def _choose_readings(problem: Problem, log: CleanLog) -> tuple[Callable[[Floats], Tables], int]:
+    """Return a function from the sensors' clock lags to each landmark's chosen rows, and the count over the cap."""
     landmarks = log.readings.landmark
-    worthy = _worth_keeping(problem, _observations(log, 0.0), landmarks)
-    kept = thinned(worthy, landmarks, _affordable(np.bincount(landmarks[worthy])))
+    worthy = _informative_rows(problem, _observation_table(log, 0.0), landmarks)
+    kept = subsample(worthy, landmarks, _most_readings_each(np.bincount(landmarks[worthy])))
     heard, first = np.unique(landmarks[kept], return_index=True)
     some = replace(log, readings=log.readings.some(kept))
 
     def tables_at(lags: Floats) -> Tables:
-        table = _observations(some, lags[some.readings.sensor])
+        """Return each landmark's table of readings, with poses that are exact for these lags in seconds."""
+        table = _observation_table(some, lags[some.readings.sensor])
         return dict(zip(heard.tolist(), np.split(table, first[1:]), strict=True))
 
     return tables_at, len(worthy) - len(kept)
 
 
 def noise_factors(scenario: Scenario, log: CleanLog) -> list[float]:
-    """By how much each sensor's residuals exceed its stated noise."""
+    """Fit the log, and return the factor by which each sensor's residuals exceed its stated noise."""
     problem = Problem(scenario, real_sensors=True)
-    spans, times = _spans(problem, log.readings), _times(problem, log.readings)
-    return [c.radio.noise_factor for c in estimate_from(problem, spans, _evidence(problem, log)[0], times).calibrators]
+    spans, times = _longest_distances(problem, log.readings), _frame_times(problem, log.readings)
+    estimate = estimate_from(problem, spans, _choose_readings(problem, log)[0], times)
+    return [calibrator.radio.noise_factor for calibrator in estimate.calibrators]
 
 
-def _replay(scenario: Scenario, log: CleanLog, title: str, progress: Progress) -> Record:
-    progress("estimating", 0.0)
-    problem, readings = Problem(scenario, real_sensors=True), log.readings
-    (tables_at, surplus), times, mobile = _evidence(problem, log), _times(problem, readings), problem.priors.mobile
-    final = estimate_from(problem, _spans(problem, readings), tables_at, times)
-
-    tables, poses = tables_at(given_lags(final)), np.stack([track.at(times)[0] for track in log.tracks], axis=1)
-    growing = Bayes(problem, final.calibrators)
+def _growing_frames(final: Bayes, log: CleanLog, tables: Tables, times: Floats, progress: Progress) -> list[Frame]:
+    """Return a frame for each time, from the readings until then. `final` gets the tracked mobile landmarks."""
+    poses, mobile = np.stack([track.at(times)[0] for track in log.tracks], axis=1), final.problem.priors.mobile
+    growing = Bayes(final.problem, final.calibrators)
     frames: list[Frame] = []
     growing.posteriors.prior_heights = final.posteriors.prior_heights
     tracker = Tracker(growing, tables, times[0])
@@ -161,14 +152,24 @@ def _replay(scenario: Scenario, log: CleanLog, title: str, progress: Progress) -
             if len(table) and not (mobile[i] or growing.heard[i] <= len(table) <= _FRAME_GROWTH * growing.heard[i]):
                 absorb(growing, i, table, _FRAME_READINGS)
                 del growing.posteriors.grids[i]  # only its ellipse is drawn
-        frames.append(_frame(now, team, growing))
+        frames.append(_make_frame(now, team, growing))
     final.take_rows(growing, mobile)
-    frames[-1] = _frame(float(times[-1]), poses[-1], final)
-    lags = np.array([calibrator.radio.lag for calibrator in final.calibrators])[readings.sensor]
-    table = _observations(log, lags)
+    return [*frames[:-1], _make_frame(float(times[-1]), poses[-1], final)]
+
+
+def replay(scenario: Scenario, log: CleanLog, title: str, progress: Progress = lambda doing, share: None) -> Record:
+    """Estimate the landmarks and the calibration from the whole log, with frames that show the estimates over time."""
+    with Stopwatch() as watch:
+        progress("estimating", 0.0)
+        problem, readings = Problem(scenario, real_sensors=True), log.readings
+        (tables_at, surplus), times = _choose_readings(problem, log), _frame_times(problem, readings)
+        final = estimate_from(problem, _longest_distances(problem, readings), tables_at, times)
+        frames = _growing_frames(final, log, tables_at(given_lags(final)), times, progress)
+        lags = np.array([calibrator.radio.lag for calibrator in final.calibrators])[readings.sensor]
+        table, found = _observation_table(log, lags), findings(final, frames[-1].status)
     origin = table[:, : HEADING + 1] - lags[:, None] * table[:, VX : TURN + 1]
     counts = log.counts | ({"ranges_thinned": surplus} if surplus else {})
     return Record(
         title, scenario, log.robots, problem.priors.ids, frames, replace(readings, origin=origin), final.ambiguous,
-        0.0, findings(final, frames[-1].status), from_log=True, counts=counts, flown=_flown(log),
+        watch.seconds, found, from_log=True, counts=counts, flown=_sampled_paths(log),
     )  # fmt: skip

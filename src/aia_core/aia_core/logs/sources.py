@@ -1,29 +1,55 @@
-"""Reads a log's files, whatever their kind, and joins them into one."""
+"""Reads a log's files, whatever their format, and joins them into one `Log`."""
 
 import glob
+import io
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import dataclass, fields
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from aia_core import limits
 from aia_core.errors import InputError
-from aia_core.files.text import unreadable
-from aia_core.logs import autopilots
-from aia_core.logs.clocks import align
-from aia_core.logs.log import Log, Notes, Part, Poses, Progress, Ranges, Side
-from aia_core.logs.options import COMPASS, NO_COLUMN, Options
+from aia_core.files.text import check_size, reading
+from aia_core.logs.clocks import align_clocks
+from aia_core.logs.log import Log, Notes, Part, Side
+from aia_core.logs.options import NO_COLUMN, Options
 from aia_core.logs.pairing import name_robots
-from aia_core.logs.placing import place
-from aia_core.logs.sheets import read_sheet
-from aia_core.scenario.schema import Origin, Scenario
+from aia_core.logs.placing import to_local_frame
+from aia_core.logs.units import COMPASS
+from aia_core.scenario.schema import Scenario
 
-_MAGIC = {b"ULog\x01": "ulog", b"\xa3\x95": "bin", b"FMT,": "text", b"#ROSBAG": "ros1"}
-_SUFFIXES = {".gpx": "gpx", ".tlog": "tlog", ".db3": "ros2", ".mcap": "ros2", ".ulg": "ulog", ".bag": "ros1"}
 _LEAST_READINGS = 5
+
+
+class Format(NamedTuple):
+    """A kind of log file. Its reader takes (path, side, options, notes) and returns a list of `Part`.
+
+    The reader of a format with `only_poses` takes a path and returns one `Part`, and may raise any error.
+    """
+
+    name: str  # for messages
+    reader: str  # module:function in this folder, imported only when it is needed
+    start: bytes = b""  # a pattern for the file's first bytes, which counts for more than its suffix
+    suffixes: tuple[str, ...] = ()
+    only_poses: bool = False
+
+
+_TABLE = Format("a table", "sheets:read_sheet")
+_ROS2_BAG = Format("a ROS 2 bag", "bag:read_bag", suffixes=(".db3", ".mcap"))
+FORMATS = (
+    _ROS2_BAG,
+    Format("a ROS 1 bag", "bag:read_ros1_bag", b"#ROSBAG", (".bag",)),
+    Format("a ULog", "autopilots:read_ulog", b"ULog\x01", (".ulg",), only_poses=True),
+    Format("an ArduPilot log", "autopilots:read_dataflash", b"\xa3\x95|FMT,", only_poses=True),
+    Format("a telemetry log", "autopilots:read_tlog", suffixes=(".tlog",), only_poses=True),
+    Format("GPX", "autopilots:read_gpx", b"(?s).*<gpx", (".gpx",), only_poses=True),
+)
 
 
 @dataclass(frozen=True)
@@ -39,47 +65,46 @@ class Files:
 
 
 def expanded(paths: Sequence[Path]) -> list[Path]:
-    """Windows leaves wildcards to the program."""
+    """Expand the wildcards in paths, which Windows leaves to the program, and drop repeats."""
     found = [[path] if path.exists() else sorted(map(Path, glob.glob(str(path)))) or [path] for path in paths]
     return list(dict.fromkeys(chain.from_iterable(found)))
 
 
-def _kind(path: Path) -> str:
+def _detect_format(path: Path, default: Format) -> Format:
     if path.is_dir() or path.name == "metadata.yaml":
-        return "ros2"
+        return _ROS2_BAG
     if not path.is_file():  # a pipe can be read only once
-        return "table"
-    try:
-        with path.open("rb") as file:
-            start = file.read(1000)
-    except OSError as error:
-        raise unreadable(path, error) from None
-    by_content = (kind for magic, kind in _MAGIC.items() if start.startswith(magic))
-    return next(by_content, "gpx" if b"<gpx" in start else _SUFFIXES.get(path.suffix.lower(), "table"))
+        return default
+    with reading(path), path.open("rb") as file:
+        start = file.read(1000)
+    by_content = (form for form in FORMATS if form.start and re.match(form.start, start))
+    return next(chain(by_content, (form for form in FORMATS if path.suffix.lower() in form.suffixes)), default)
 
 
-def _read(path: Path, kind: str, side: Side, options: Options, notes: Notes, progress: Progress) -> list[Part]:
-    progress(f"reading {path.name}", 0.0)
-    if kind == "table":
-        return [read_sheet(path, side, options, notes, progress)]
-    if kind in ("ros1", "ros2"):
-        from aia_core.logs.bag import read_bag
-
-        return read_bag(path, side, options, notes, kind == "ros1")
+def _read_file(path: Path, default: Format, side: Side, options: Options, notes: Notes) -> list[Part]:
+    """Read one file with the reader for its format, which is `default` if it cannot be told."""
+    form = _detect_format(path, default)
+    read = resolve_name(f"{__package__}.{form.reader}")
+    notes.progress(f"reading {path.name}", 0.0)
+    if not form.only_poses:
+        return read(path, side, options, notes)
     if side != "poses":
         raise InputError(f"{path}: holds only poses; pass it as --poses, and the radio's table as --ranges")
-    readers = {"gpx": autopilots.read_gpx, "ulog": autopilots.read_ulog, "tlog": autopilots.read_tlog}
-    return [readers[kind](path) if kind in readers else autopilots.read_dataflash(path, kind == "text")]
+    check_size(path, limits.AUTOPILOT_LOG_BYTES)
+    try:
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):  # libraries print what they skip
+            return [read(path)]
+    except InputError:
+        raise
+    except ModuleNotFoundError as error:
+        cause = f"reading {form.name} needs {error.name}; in the clone, pip install '.[ardupilot]'"
+    except Exception as error:  # each library fails in its own ways on a damaged file
+        cause = f"cannot be read as {form.name}: {str(error)[:120] or type(error).__name__}"
+    raise InputError(f"{path}: {cause}")
 
 
-def _check_columns(parts: Sequence[Part], options: Options) -> None:
-    for key, names in options.columns.items():
-        if names[0].lower() != NO_COLUMN and not any(key in part.matched for part in parts):
-            raise InputError(f"--column {key}={names[0]}: no table has such a column")
-
-
-def _check_motion(part: Part) -> None:
-    """Some radios write each landmark's own surveyed place beside its readings."""
+def _check_poses_move(part: Part) -> None:
+    """Refuse a table whose positions are those of the landmarks, which some radios write beside each reading."""
     assert part.ranges is not None
     rows = np.flatnonzero(np.isfinite(part.ranges.origin[:, 0]))[:5000]
     seen = {(part.ranges.landmark[row], *part.ranges.origin[row, :2].tolist()) for row in rows.tolist()}
@@ -90,71 +115,42 @@ def _check_motion(part: Part) -> None:
         )
 
 
-def _joined(posing: Sequence[Part], ranging: Sequence[Part], notes: Notes) -> Log:
-    poses, ranges = [p.poses for p in posing if p.poses], [p.ranges for p in ranging if p.ranges]
-
-    def source(rows: Sequence[Poses | Ranges]) -> str:
-        return rows[0].source + f" and {len(rows) - 1} more" * (len(rows) > 1)
-
-    def arrays(rows: Sequence[Poses | Ranges], name: str) -> np.ndarray:
-        return np.concatenate([getattr(own, name) for own in rows])
-
-    def lists(rows: Sequence[Poses | Ranges], name: str) -> list[str]:
-        return list(chain.from_iterable(getattr(own, name) for own in rows))
-
-    if sum(len(own.time) for own in ranges) > limits.LOG_ROWS:
-        raise InputError(f"{source(ranges)}: more than the limit of {limits.LOG_ROWS} readings")
-    return Log(
-        Poses(source(poses), arrays(poses, "time"), lists(poses, "robot"), arrays(poses, "values")),
-        Ranges(
-            source(ranges), arrays(ranges, "time"), lists(ranges, "robot"), lists(ranges, "landmark"),
-            arrays(ranges, "values"), arrays(ranges, "origin"), lists(ranges, "column"),
-        ),
-        {cause: count for cause, count in notes.counts.items() if count},
-    )  # fmt: skip
+def _concatenate(tables: Sequence[Any]) -> Any:
+    """Join several `Poses`, or several `Ranges`, into one."""
+    source = tables[0].source + f" and {len(tables) - 1} more" * (len(tables) > 1)
+    columns = ([getattr(table, column.name) for table in tables] for column in fields(tables[0])[1:])
+    joined = (list(chain(*pieces)) if isinstance(pieces[0], list) else np.concatenate(pieces) for pieces in columns)
+    return type(tables[0])(source, *joined)
 
 
-def _shortest_range(ranging: Sequence[Part]) -> float:
-    ranges = [own.values[(np.array(own.column) == "range") & (own.values > 0)] for p in ranging if (own := p.ranges)]
-    return float(np.quantile(np.concatenate(ranges), 0.05)) if sum(map(len, ranges)) else np.inf
-
-
-class Joined(NamedTuple):
-    log: Log
-    origin: Origin | None
-    is_geographic: bool
-    position_sigma: float | None  # the worst that the positioning reports
-
-
-def read_log(files: Files, options: Options, scenario: Scenario, notes: Notes, progress: Progress) -> Joined:
-    parts = (
-        _read(files.bag, _kind(files.bag).replace("table", "ros2"), "log", options, notes, progress)
-        if files.bag
-        else []
-    )
-    sides: list[tuple[Side, Sequence[Path]]] = [("ranges", files.ranges), ("log", files.logs), ("poses", files.poses)]
-    for side, path in ((side, path) for side, paths in sides for path in paths):
-        parts += _read(path, _kind(path), side, options, notes, progress)
-        kinds = {column for part in parts if part.ranges for column in part.ranges.column or ()}
-        if not options.is_sensor_stated and (sensors := [s for s in options.sensors if s.column in kinds]):
-            options = replace(options, sensors=sensors[:1], is_sensor_stated=True)
-    _check_columns(parts, options)
+def read_log(files: Files, options: Options, scenario: Scenario, notes: Notes) -> Log:
+    """Read every file, put them on one clock and in the scenario's frame, name their robots, and join them."""
+    parts: list[Part] = []
+    logs = [files.bag] if files.bag else files.logs
+    sides: dict[Side, Sequence[Path]] = {"ranges": files.ranges, "log": logs, "poses": files.poses}
+    for side, paths in sides.items():
+        for path in paths:
+            parts += _read_file(path, _ROS2_BAG if files.bag else _TABLE, side, options, notes)
+            options.choose_sensor({column for part in parts if part.ranges for column in part.ranges.column or ()})
+    for key, names in options.columns.items():
+        if names[0].lower() != NO_COLUMN and not any(key in part.matched for part in parts):
+            raise InputError(f"--column {key}={names[0]}: no table has such a column")
     whole = [part for part in parts if part.poses and part.ranges]
     posing, ranging = [part for part in parts if not part.ranges], [part for part in parts if not part.poses]
     for part in whole:
-        _check_motion(part)
-    for part in (part for part in parts if not part.names_landmarks):
-        notes.assume(
-            "with no column of ids, the file's name is its landmark's (else --column landmark=NAME)", part.path
-        )
+        _check_poses_move(part)
+    for path in (part.path for part in parts if not part.names_landmarks):
+        notes.assume("with no column of ids, the file's name is its landmark's (else --column landmark=NAME)", path)
     if ranging:
-        align(posing, ranging, options, notes)
+        align_clocks(posing, ranging, options, notes)
         name_robots(posing, ranging, notes)
     name_robots(whole, [], notes)
     posing, ranging = [*posing, *whole], [*ranging, *whole]
-    origin = place(posing, _shortest_range(ranging), scenario, notes)
-    log = _joined(posing, ranging, notes)
+    origin = to_local_frame(posing, ranging, scenario, notes)
+    poses, ranges = _concatenate([part.poses for part in posing]), _concatenate([part.ranges for part in ranging])
+    if len(ranges.time) > limits.LOG_ROWS:
+        raise InputError(f"{ranges.source}: more than the limit of {limits.LOG_ROWS} readings")
     if any(options.unit(sensor.column, "ranges") == COMPASS for sensor in options.sensors):
-        log.poses.values[:, 3] = log.ranges.origin[:, 3] = 0.0  # such angles are from the map's axes
-    sigmas = [part.position_sigma for part in posing if part.position_sigma]
-    return Joined(log, origin, any(part.is_geographic for part in posing), max(sigmas, default=None))
+        poses.values[:, 3] = ranges.origin[:, 3] = 0.0  # such angles are from the map's axes
+    sigma = max((part.position_sigma for part in posing if part.position_sigma), default=None)
+    return Log(poses, ranges, dict(+notes.counts), origin, any(part.is_geographic for part in posing), sigma)

@@ -1,4 +1,4 @@
-"""Where one robot was at any time."""
+"""Interpolates one robot's pose and velocity at any time."""
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
@@ -12,7 +12,7 @@ _NEAR = 0.1  # seconds for which a pose holds at the edge of a gap or of the tra
 
 class Track:
     def __init__(self, time: Floats, poses: Floats) -> None:
-        """`time` must rise strictly, and poses are x, y, z, heading. With no heading, it faces its course."""
+        """Take strictly rising times in s, and (n, 4) x, y, z, heading. With no heading, the robot faces its course."""
         self.time, self._poses = time, poses.copy()
         moves = np.diff(poses[:, :2], axis=0, append=poses[-1:, :2])
         given = np.isfinite(poses[:, 3])
@@ -25,14 +25,14 @@ class Track:
         self._curve = CubicHermiteSpline(time, poses[:, :3], self._slopes()) if len(time) > 1 else None
 
     def _slopes(self) -> Floats:
-        """Catmull-Rom, since straight legs between sparse poses cut every corner. No slope reaches across a gap."""
+        """Return (n, 3) Catmull-Rom tangents in m/s, since straight legs would cut corners. None spans a gap."""
         rows, joined = np.arange(len(self.time)), np.diff(self.time) <= self._longest
         before, after = rows - np.r_[False, joined], rows + np.r_[joined, False]
         span = np.maximum(self.time[after] - self.time[before], _HALF_BASE / 100)
         return np.asarray((self._poses[after, :3] - self._poses[before, :3]) / span[:, None])
 
     def at(self, times: Floats) -> tuple[Floats, Bools]:
-        """Poses, and whether each is known. Where it is not, the pose is the nearest in time."""
+        """Return the (n, 4) poses at these times, and whether each is known. In a gap, the nearest pose stands in."""
         after = np.searchsorted(self.time, times).clip(max=len(self.time) - 1)
         before = (after - 1).clip(0)
         since, until = times - self.time[before], self.time[after] - times
@@ -46,7 +46,7 @@ class Track:
         return poses, between | (np.abs(times - self.time[nearest]) <= _NEAR)
 
     def velocities(self, times: Floats) -> Floats:
-        """Along x, y and z, and of the heading. Zero in a gap."""
+        """Return (n, 4) rates of x, y, z in m/s and of heading in rad/s, by central differences, or 0 in a gap."""
         early, late = ((times + shift).clip(self.time[0], self.time[-1]) for shift in (-_HALF_BASE, _HALF_BASE))
         (before, was_known), (after, is_known) = self.at(early), self.at(late)
         after[:, 3] = after[:, 3] if self.has_heading else before[:, 3]

@@ -4,21 +4,12 @@ import math
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
+import pydantic
 import shapely
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    JsonValue,
-    PlainSerializer,
-    PlainValidator,
-    TypeAdapter,
-    ValidationError,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, PlainSerializer, PlainValidator, model_validator
 
 from aia_core import limits, plugins
-from aia_core.files.fields import AnyCase, Length, Number, Positive, Section, Share, Whole, unknown_key
+from aia_core.files.fields import AnyCase, Length, Number, Positive, Section, Share, Whole, unknown_key_message
 from aia_core.geo.frame import LocalFrame
 from aia_core.numerics.arrays import Bools, Floats
 from aia_core.numerics.ellipses import CHI2_95, determinants, major_sigmas
@@ -48,13 +39,13 @@ STRATEGIES = {
 }
 
 
-def _ordered(box: list[float]) -> list[float]:
+def _check_minima_below_maxima(box: list[float]) -> list[float]:
     if box[0] >= box[2] or box[1] >= box[3]:
         raise ValueError("expected [x min, y min, x max, y max], each maximum above its minimum")
     return box
 
 
-def _positive_definite(matrix: list[list[float]]) -> list[list[float]]:
+def _check_positive_definite(matrix: list[list[float]]) -> list[list[float]]:
     (xx, xy), (yx, yy) = matrix
     if abs(xy - yx) > 1e-9 * abs(xx + yy) or xx <= 0 or xx * yy - xy * yx <= 0:
         raise ValueError("must be symmetric and positive definite")
@@ -64,13 +55,13 @@ def _positive_definite(matrix: list[list[float]]) -> list[list[float]]:
     return matrix
 
 
-def _printable(text: str) -> str:
+def _check_printable(text: str) -> str:
     if any(ord(letter) < 32 for letter in text):
         raise ValueError("must not hold line breaks or control characters")
     return text
 
 
-def _simple(corners: list[list[float]]) -> list[list[float]]:
+def _check_simple_polygon(corners: list[list[float]]) -> list[list[float]]:
     outline = shapely.Polygon(corners)
     if outline.convex_hull.area < 1e-6:
         raise ValueError("encloses nothing, since its corners lie on one line")
@@ -81,7 +72,7 @@ def _simple(corners: list[list[float]]) -> list[list[float]]:
 
 
 def _as_list(value: Any) -> Any:
-    """A count stands for so many entries that leave everything to chance."""
+    """Turn a count into a list of so many empty entries, whose values are then drawn at random. Pass a list on."""
     if isinstance(value, list):
         return value
     if isinstance(value, bool) or not str(value).isdecimal() or int(value) > limits.LANDMARKS:
@@ -89,46 +80,42 @@ def _as_list(value: Any) -> Any:
     return [{}] * int(value)
 
 
-def _sensor(data: Any) -> Sensor:
+def _parse_sensor(data: Any) -> Sensor:
     if isinstance(data, Sensor):
         return data
     if not isinstance(data, dict):
         raise ValueError("should hold 'key: value' lines")
+    key = "type"
     try:
         kind = sensor_class(data.get("type"))
-    except ValueError as error:
-        raise _error_at("type", error) from None
-    for key in data:
-        if key not in kind.model_fields:
-            raise _error_at(key, ValueError(unknown_key(str(key), kind)))
+        for key in data:
+            if key not in kind.model_fields:
+                raise ValueError(unknown_key_message(str(key), kind))
+    except ValueError as error:  # raised again with the key as its location
+        detail: Any = {"type": "value_error", "loc": (str(key),), "input": None, "ctx": {"error": error}}
+        raise pydantic.ValidationError.from_exception_data("sensor", [detail]) from None
     return kind.model_validate(data)
 
 
-def _error_at(key: str, error: ValueError) -> ValidationError:
-    detail: Any = {"type": "value_error", "loc": (str(key),), "input": None, "ctx": {"error": error}}
-    return ValidationError.from_exception_data("sensor", [detail])
+def _parse_sensor_or_list(data: Any) -> Sensor | list[Sensor]:
+    return _SENSOR_LIST.validate_python(data) if isinstance(data, list | tuple) else _parse_sensor(data)
 
 
-_SENSOR_LIST = TypeAdapter(
-    Annotated[list[Annotated[Any, PlainValidator(_sensor)]], Field(min_length=1, max_length=limits.SENSORS)]
-)
+def _dump_sensor_or_list(sensor: Sensor | list[Sensor]) -> Any:
+    return list(map(_dump_sensor_or_list, sensor)) if isinstance(sensor, list) else sensor.model_dump(exclude_none=True)
 
 
-def _sensors(data: Any) -> Sensor | list[Sensor]:
-    return _SENSOR_LIST.validate_python(data) if isinstance(data, list | tuple) else _sensor(data)
-
-
-def _dumped(sensor: Sensor | list[Sensor]) -> Any:
-    return list(map(_dumped, sensor)) if isinstance(sensor, list) else sensor.model_dump(exclude_none=True)
-
-
-Sensors = Annotated[Sensor | list[Sensor], PlainValidator(_sensors), PlainSerializer(_dumped)]
+_OneSensor = Annotated[Any, PlainValidator(_parse_sensor)]
+_SENSOR_LIST = pydantic.TypeAdapter(Annotated[list[_OneSensor], Field(min_length=1, max_length=limits.SENSORS)])
+Sensors = Annotated[Sensor | list[Sensor], PlainValidator(_parse_sensor_or_list), PlainSerializer(_dump_sensor_or_list)]
 Point = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Pose = Annotated[list[Number], Field(min_length=2, max_length=3)]
 Matrix = Annotated[list[Point], Field(min_length=2, max_length=2)]
-Box = Annotated[list[Number], Field(min_length=4, max_length=4), AfterValidator(_ordered)]
-Area = Annotated[list[Point], Field(min_length=3, max_length=limits.AREA_CORNERS), AfterValidator(_simple)]
-Id = Annotated[str, Field(min_length=1, max_length=limits.ID_LENGTH), AfterValidator(_printable)]
+Box = Annotated[list[Number], Field(min_length=4, max_length=4), AfterValidator(_check_minima_below_maxima)]
+Area = Annotated[
+    list[Point], Field(min_length=3, max_length=limits.AREA_CORNERS), AfterValidator(_check_simple_polygon)
+]
+Id = Annotated[str, Field(min_length=1, max_length=limits.ID_LENGTH), AfterValidator(_check_printable)]
 
 
 class Origin(Section):
@@ -149,7 +136,7 @@ class WorldSection(Section):
     area: Area | None = None
 
     @model_validator(mode="after")
-    def _within_limits(self) -> "WorldSection":
+    def _check_corner_limit(self) -> "WorldSection":
         if sum(map(len, self.obstacles)) > limits.OBSTACLE_CORNERS:
             raise ValueError(f"obstacles have more than the limit of {limits.OBSTACLE_CORNERS} corners")
         return self
@@ -172,14 +159,14 @@ class RobotsSection(Section):
     region: Box | None = None
 
     @model_validator(mode="after")
-    def _one_source(self) -> "RobotsSection":
-        self._at_most_one("starts", "count")
-        self._at_most_one("starts", "region")
+    def _refuse_conflicting_keys(self) -> "RobotsSection":
+        self._refuse_more_than_one_of("starts", "count")
+        self._refuse_more_than_one_of("starts", "region")
         return self
 
     @property
     def stride(self) -> float:
-        """The longest move of one step, in metres."""
+        """The length of the longest move in one step, in metres."""
         return self.speed * self.step_time
 
 
@@ -189,7 +176,7 @@ class Motion(Section):
     noise: Length = 0.0
 
     @model_validator(mode="after")
-    def _stays_finite(self) -> "Motion":
+    def _check_transition_is_stable(self) -> "Motion":
         if np.abs(np.linalg.eigvals(self.transition)).max() > 1.1:
             raise ValueError("transition has an eigenvalue above 1.1, so the landmark would fly off at once")
         return self
@@ -199,7 +186,7 @@ class LandmarkItem(Section):
     id: Id | None = None
     mean: Point | None = None
     sigma: Positive | None = None
-    covariance: Annotated[Matrix, AfterValidator(_positive_definite)] | None = None
+    covariance: Annotated[Matrix, AfterValidator(_check_positive_definite)] | None = None
     height: Number | None = None
     height_sigma: Length | None = None
     truth: Point | None = None
@@ -207,8 +194,8 @@ class LandmarkItem(Section):
     motion: Motion | None = None
 
     @model_validator(mode="after")
-    def _one_spread(self) -> "LandmarkItem":
-        self._at_most_one("sigma", "covariance")
+    def _refuse_conflicting_keys(self) -> "LandmarkItem":
+        self._refuse_more_than_one_of("sigma", "covariance")
         for key in ("sigma", "covariance") if self.mean is None else ():
             if getattr(self, key) is not None:
                 raise ValueError(f"has a {key} but no mean; give both, or neither for a landmark that may be anywhere")
@@ -239,9 +226,9 @@ class LandmarksSection(Section):
     finish: Annotated[Literal["together", "once"], AnyCase] = "together"
 
     @model_validator(mode="after")
-    def _one_source(self) -> "LandmarksSection":
-        self._at_most_one("threshold", "accuracy", "within")
-        self._at_most_one("items", "file", "count")
+    def _refuse_conflicting_keys(self) -> "LandmarksSection":
+        self._refuse_more_than_one_of("threshold", "accuracy", "within")
+        self._refuse_more_than_one_of("items", "file", "count")
         if not (self.items or self.file or self.count or self.discover):
             raise ValueError("give items, file or count, or set discover")
         if self.region is not None and self.count is None:
@@ -252,17 +239,18 @@ class LandmarksSection(Section):
 
     @property
     def lacks_priors(self) -> bool:
-        """Whether some landmark may be anywhere in the area."""
+        """Whether some landmark has no prior mean, and so may be anywhere in the area."""
         return self.discover or any(item.mean is None for item in self.items or ())
 
     @property
     def determinant(self) -> float:
+        """The determinant of covariance, in m⁴, at which a landmark is localised: (radius² / χ²₉₅)², or `threshold`."""
         if radius := self.accuracy or self.within:
             return (radius**2 / CHI2_95) ** 2
         return self.threshold or PAPER_THRESHOLD
 
     def is_met_by(self, covariance: Floats) -> Bools:
-        """Whether each ellipse is as small as was asked for."""
+        """Return whether each (..., 2, 2) covariance, in m², is small enough for its landmark to be localised."""
         if self.within is not None:
             return CHI2_95 * major_sigmas(covariance) ** 2 <= self.within**2
         return determinants(covariance) <= self.determinant
@@ -372,26 +360,35 @@ class Scenario(Section):
     def sensors(self) -> list[Sensor]:
         return self.sensor if isinstance(self.sensor, list) else [self.sensor]
 
+    def updated(self, section: str, **keys: Any) -> "Scenario":
+        """Return a copy with these keys of one section replaced, unchecked."""
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=keys)})
+
+    def with_sensor_keys(self, index: int, **keys: Any) -> "Scenario":
+        """Return a copy with these keys of `sensors[index]` replaced, unchecked."""
+        sensors = [s.model_copy(update=keys) if k == index else s for k, s in enumerate(self.sensors)]
+        return self.model_copy(update={"sensor": sensors if isinstance(self.sensor, list) else sensors[0]})
+
     @property
     def sensor_ranges(self) -> list[float]:
-        """Of the sensors that some robot carries."""
+        """The range, in metres, of each sensor that some robot carries."""
         return [sensor.range for sensor in self.sensors[: len(self.robots.starts or self.sensors)]]
 
     @property
     def user_code(self) -> list[tuple[str, Any]]:
-        """The kind, and the function or class, of each strategy and sensor that is not built in."""
+        """The kind ("strategy" or "sensor") and the function or class of each that is not built in."""
         name, kinds = self.planner.strategy, dict.fromkeys(map(type, self.sensors))
         sensors = [("sensor", kind) for kind in kinds if kind not in SENSORS.values()]
         return sensors if name in STRATEGIES else [("strategy", plugins.load("strategy", name)), *sensors]
 
     @property
     def has_places(self) -> bool:
-        """Whether it says where anything is, and so has a frame of its own."""
+        """Whether the scenario gives any position, and so fixes a coordinate frame."""
         world, landmarks, robots = self.world, self.landmarks, self.robots
         given = world.bounds, world.area, world.obstacles, world.map, robots.starts, robots.region, landmarks.area
         return any(given) or any(item.mean for item in landmarks.items or ())
 
     @property
     def every_landmark(self) -> list[LandmarkItem | UnlistedLandmark]:
-        """Those of the simulated world: the listed ones, then the others."""
+        """The landmarks of the simulated world: the listed ones, then those that the robots are not told of."""
         return [*(self.landmarks.items or ()), *self.faults.unlisted]
