@@ -16,8 +16,8 @@ import shapely
 from scipy.spatial import cKDTree
 
 import manual
-from aia_core.flightplan.airspace import Router
-from aia_core.flightplan.forecast import Forecast, along
+from aia_core.flightplan.airspace import VisibilityGraph
+from aia_core.flightplan.forecast import Forecast, poses_along
 from fieldwork import FIJI, ZURICH, Site, aia, refusal, result, write
 from support import scenario
 
@@ -182,7 +182,7 @@ def test_the_forecast_is_the_scatter_of_least_squares():
     route, tag = np.array([[-40, -10, 20], [40, -15, 20], [40, 25, 20], [0, 30, 20.0]]), np.array([5.0, 0, 0])
     forecast = Forecast(site, [100], tag[None, :2])
     forecast.fly(route, 0)
-    poses, errors, sigmas = along(route, 5)[:, :3], [], np.array([20, np.hypot(0.3, 0.225), 0.0125])
+    poses, errors, sigmas = poses_along(route, 5)[:, :3], [], np.array([20, np.hypot(0.3, 0.225), 0.0125])
     for _ in range(300):
         z, offset, scale = random.normal(0, sigmas * (0.05, 1, 1))
         ranges = (
@@ -203,9 +203,9 @@ def test_the_forecast_is_the_scatter_of_least_squares():
 
 def test_routes_are_the_shortest_round_obstacles():
     region = shapely.box(0, 0, 10, 10).difference(shapely.box(4, -1, 6, 7))
-    way = Router(region).route(np.array([1.0, 3]), np.array([9.0, 3]))
+    way = VisibilityGraph(region).route(np.array([1.0, 3]), np.array([9.0, 3]))
     assert sum(np.linalg.norm(b - a) for a, b in pairwise(way)) == pytest.approx(12)
-    assert Router(region.difference(shapely.box(4, 6, 6, 11))).route(way[0], way[-1]) is None
+    assert VisibilityGraph(region.difference(shapely.box(4, 6, 6, 11))).route(way[0], way[-1]) is None
 
 
 @pytest.mark.parametrize(

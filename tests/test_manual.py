@@ -69,7 +69,7 @@ def test_a_real_log_on_made_up_files_of_its_form():
 
 def test_the_method_names_real_functions_and_shows_the_real_algorithm():
     page = (manual.DOCS / "method.md").read_text("utf-8")
-    names = re.findall(r"`((?:mission|planning|estimation|assignment)\.[\w.]+)`", page)
+    names = re.findall(r"`((?:mission|planning|estimation|assignment|routing)\.[\w.]+)`", page)
     assert len(names) > 15 and all(callable(resolve_name(f"aia_core.{name}")) for name in names)
     shown, source = page.split("```python\n")[1].split("```")[0], inspect.getsource(algorithm_1)
     assert source.replace("# noqa: SIM108", "").partition('cells."""')[2].split() == shown.split()

@@ -3,38 +3,36 @@ import itertools
 import numpy as np
 import pytest
 
+from aia_core.assignment.formation import recruit
+from aia_core.assignment.situation import Situation
+from aia_core.assignment.team import Team
 from aia_core.mission.loop import simulate
 from aia_core.models.messages import Status
 from aia_core.models.problem import Problem
-from aia_core.numerics.randomness import stream
 from aia_core.output.summary import Summary
-from aia_core.routing.routes import Instance, Schedule, improve, recruit
 from support import assert_lawful, exact_bayes, scan, scenario, statuses
-
-NO_TABLE = np.zeros((0, 0))
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_longest_route_is_near_the_brute_force_optimum(seed):
-    points = np.random.default_rng(seed).uniform(0, 50, (8, 2))  # six landmarks, then two robots
-
-    stops = np.r_[np.zeros(6), 1, 1 + 4 * seed]  # the second robot may be slow at a landmark
+    points = np.random.default_rng(seed).uniform(0.5, 9.5, (8, 2))  # six landmarks, then two robots
+    items = [{"mean": point} for point in points[:6].tolist()]
+    problem = Problem(scenario(landmarks__items=items, robots__starts=points[6:].tolist(), robots__model="holonomic"))
+    belief = problem.prior_belief()
+    orders = Team(problem).assign(Situation.of(problem, belief), belief)
 
     def length(route):
-        return np.hypot(*np.diff(points[list(route)], axis=0).T).sum() + (len(route) - 1) * stops[route[0]]
+        return np.hypot(*np.diff(points[list(route)], axis=0).T).sum() / problem.stride + 1.5 * (len(route) - 1)
 
     splits = ((order[:cut], order[cut:]) for order in itertools.permutations(range(6)) for cut in range(7))
     optimum = min(max(length((6, *first)), length((7, *second))) for first, second in splits)
-    near = np.array([[*np.hypot(*(points[:6] - point).T).argsort(), 6, 7] for point in points[:6]])
-    start = np.zeros((0, 2), np.int64)
-    task = Instance(points, NO_TABLE, near, stops, optimum, 0.0)
-    _, done_at = improve(task, start, Schedule(2000, 0.3, 1e-9), stream(seed, 0, 0, 0))
-    assert optimum - 1e-9 <= done_at.max() <= 2 ** (1 / 8) * optimum  # it minimises the sum of eighth powers
+    assert sorted(orders[0].targets + orders[1].targets) == list(range(6))
+    longest = max(length((6 + robot, *order.targets)) for robot, order in orders.items())
+    assert optimum - 1e-9 <= longest <= 2 ** (1 / 8) * optimum  # it minimises the sum of eighth powers
 
 
 def test_only_a_robot_that_would_arrive_in_time_helps():
-    points = np.array([[0.0, 0], [100, 0], [105, 0], [500, 0]])
-    assert recruit(points, NO_TABLE, np.array([2, 3]), np.array([10.0, 30.0]), 2.0, 0.1).tolist() == [1, -1]
+    assert recruit(np.array([[103.0, 3], [498, 398]]), np.array([10.0, 30.0])).tolist() == [1, -1]
 
 
 @pytest.mark.parametrize(("robots", "ratio"), [(10, 1.3), (50, 1.12)])

@@ -1,23 +1,23 @@
 """Lanes, tours and the elastic net, each against brute force or plain geometry."""
 
 import math
-from itertools import permutations, product
+from itertools import combinations_with_replacement, pairwise, permutations, product
 
 import numpy as np
 import pytest
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from aia_core.models.problem import Problem
 from aia_core.numerics.randomness import stream
 from aia_core.routing.elastic import tighten
-from aia_core.routing.splitting import share_out
+from aia_core.routing.paths import arc_lengths
+from aia_core.routing.splitting import Splitter, share_lanes
 from aia_core.routing.tours import Instance, anneal, build
-from aia_core.search.survey import Revision
-from aia_core.search.viewpoints import lay
+from aia_core.search.viewpoints import viewpoint_lanes
 from support import field, scenario
 
 WALLS = [[[60, 100], [240, 100], [240, 130], [60, 130]], [[140, 170], [160, 170], [160, 300], [140, 300]]]
-NOTHING = np.zeros((0, 2), np.int64)
 
 
 def instance(seed, stops, team, endurance=None):
@@ -28,7 +28,9 @@ def instance(seed, stops, team, endurance=None):
     charge = random.uniform(0.6, 1, team) * endurance if endurance else np.zeros(0)
     hubs, excess = np.zeros(len(points), np.int64), np.zeros((1, 1), np.float32)
     slowness = np.where(np.arange(team) == 1, 3.0, 1.0)
-    return Instance(points, hubs, excess, 1.0, service, charge, float(endurance or 0), 7.0, allowed, near, slowness)
+    return Instance(
+        points, hubs, excess, 1.0, service, allowed, near, slowness, 0.1, charge, float(endurance or 0), 7.0
+    )
 
 
 def duration(task, robot, stops):
@@ -45,7 +47,7 @@ def duration(task, robot, stops):
 
 
 def solved(task, moves):
-    tours = build(task, NOTHING)
+    tours = build(task, [np.zeros(0, np.int64)])
     anneal(task, tours, moves, 3.0, 1e-9, stream(1, 2, 3, 4))
     return tours, [nodes[1:count].tolist() for nodes, count in zip(tours.nodes, tours.counts, strict=True)]
 
@@ -79,7 +81,7 @@ def test_lanes_leave_no_cell_out_of_reach_and_keep_off_obstacles(angle, obstacle
     area = [[0, 0], [300, 0], [300, 300], [200, 300], [200, 80], [100, 80], [100, 300], [0, 300]]
     problem = Problem(field(world__obstacles=obstacles, landmarks__area=area))
     cells, centres = cells_of(problem)
-    points = lay(problem, cells, 30.0, angle).points
+    points = viewpoint_lanes(problem, cells, 30.0, angle).points
     assert cKDTree(points).query(centres)[0].max() <= 30 + problem.raster.size / 2
     assert problem.space.is_free(points).all()
 
@@ -91,16 +93,32 @@ def length(path):
 def test_lanes_are_shared_out_evenly_and_pulled_taut_without_leaving_gaps():
     problem = Problem(field(500))
     (cells, centres), starts = cells_of(problem), problem.starts[:, :2]
-    lanes = lay(problem, cells, 53.0, 0.0)
-    longest, flights = share_out(lanes, starts, problem.detours, np.zeros(4))
+    lanes = viewpoint_lanes(problem, cells, 53.0, 0.0)
+    longest, flights = share_lanes(lanes, starts, problem.detours, np.zeros(4))
     paths = [np.vstack([start, lanes.points[flight]]) for start, flight in zip(starts, flights, strict=True)]
     assert sorted(np.concatenate(flights)) == list(range(len(lanes.points))) and lanes.lane.max() == 4
     assert max(map(length, paths)) == pytest.approx(longest) and min(map(length, paths)) > 0.8 * longest
 
-    taut = tighten(problem, paths, np.zeros(4), Revision(cells, 53.0, 53.0, afresh=True))
+    taut = tighten(problem, paths, np.zeros(4), cells, (53.0, 53.0))
     assert max(map(length, taut)) < 0.9 * longest and min(map(length, taut)) > 0.9 * max(map(length, taut))
     assert cKDTree(np.vstack(taut)).query(centres)[0].max() < 53 + problem.raster.size / 2
     assert [path[0].tolist() for path in taut] == starts.tolist()
+
+
+@pytest.mark.parametrize(("seed", "returns"), list(product(range(3), (False, True))))
+def test_a_path_is_split_as_evenly_as_brute_force_finds(seed, returns):
+    random = np.random.default_rng(seed)
+    path, bases = random.uniform(0, 100, (14, 2)), random.uniform(0, 100, (3, 2))
+    splitter = Splitter(arc_lengths(path), cdist(bases, path), returns, np.ones(14, bool))
+
+    def longest(cuts):
+        parts = [(base, path[a:b]) for base, (a, b) in zip(bases, pairwise(cuts), strict=True) if b > a]
+        ways = [(math.dist(base, part[0]), math.dist(base, part[-1]), length(part)) for base, part in parts]
+        return max((a + b if returns else min(a, b)) + along for a, b, along in ways)
+
+    best = min(longest([0, *cuts, 14]) for cuts in combinations_with_replacement(range(15), 2))
+    limit = splitter.least_limit(np.arange(3), 0.0, 1e4)
+    assert best <= longest(splitter.cuts(np.arange(3), limit)) <= limit <= 1.001 * best
 
 
 def test_the_quick_distances_agree_with_the_geodesics():

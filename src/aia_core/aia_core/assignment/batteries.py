@@ -8,7 +8,7 @@ from aia_core.models.endurance import Endurance
 from aia_core.models.messages import Belief, Order, Role
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Bools, Floats, Ints
-from aia_core.routing.progress import along, first_metres
+from aia_core.routing.paths import arc_lengths, first_metres
 
 _MEMORY = 40  # moves over which the team's pace is averaged
 _SLOWEST = 0.3
@@ -16,12 +16,16 @@ _SLOWEST = 0.3
 
 @dataclass(frozen=True)
 class BatteryState:
-    """For each robot, in steps."""
+    """What the batteries allow at one exchange. Arrays have an entry for each robot, and times are in steps."""
 
-    recalled: Bools
+    recalled: Bools  # it is going home for a swap, or waiting there
     free_in: Floats  # until it can work again, from its start if it is recalled
     charge: Floats  # that it can then spend before it must be home
-    pace: float
+    pace: float  # strides a step that robots are counted on to make good
+
+    @property
+    def recalled_robots(self) -> list[int]:
+        return list(np.flatnonzero(self.recalled).tolist())
 
 
 class Batteries:
@@ -37,6 +41,7 @@ class Batteries:
         self._straight_for = np.zeros(len(problem.starts))  # seconds
 
     def _way_home(self, positions: Floats, robots: Ints) -> Floats:
+        """The metres from each position to that robot's start: round obstacles for `robots`, straight for the rest."""
         homes, geodesics = self._problem.starts[:, :2], self._problem.geodesics
         way = np.hypot(*(positions - homes).T)
         for robot in robots.tolist() if not self._problem.space.is_open else ():
@@ -44,6 +49,7 @@ class Batteries:
         return np.asarray(way)
 
     def review(self, belief: Belief, robots: Ints) -> BatteryState:
+        """Updates the measured pace, and recalls each robot whose charge will only just take it home."""
         problem, endurance, positions = self._problem, self._endurance, belief.poses[:, :2]
         for robot in robots.tolist():
             step, before = self._cruising.get(robot, (-1, None))
@@ -62,7 +68,7 @@ class Batteries:
         return BatteryState(self._recalled.copy(), free_in * self._recalled, usable, pace)
 
     def overrule(self, belief: Belief, robots: Ints, busy: dict[int, Order]) -> dict[int, Order]:
-        """Those that are recalled go home, and so do the idle. A strategy may recall one early."""
+        """The `busy` orders, but with recalled and idle robots sent home. An order to return recalls its robot."""
         self._recalled[[robot for robot, order in busy.items() if order.role == Role.RETURN]] = True
         return {
             robot: busy[robot] if robot in busy and not self._recalled[robot] else self._send_home(belief, robot)
@@ -75,8 +81,8 @@ class Batteries:
         role = Role.RETURN if not at_home else Role.SWAP if belief.batteries[robot, 1] else Role.HOLD
         return Order(role, standoff=(x, y))
 
-    def note(self, belief: Belief, orders: list[Order]) -> None:
-        """A real vehicle may be slower than its stated speed, and the way home is judged by what it makes good."""
+    def note_orders(self, belief: Belief, orders: list[Order]) -> None:
+        """Notes which robots are to cruise in a straight line, so that `review` can measure their true speed."""
         length, self._cruising = self._problem.period * self._problem.stride, {}
         seconds = self._problem.period * self._problem.settings.robots.step_time
         for robot, order in enumerate(orders):
@@ -84,7 +90,9 @@ class Batteries:
             if order.targets or order.standoff:
                 way = belief.focus[list(order.targets[:1])] if order.targets else np.array([order.standoff])
             path = first_metres(np.vstack([here, way]), length)
-            is_straight = np.hypot(*(path[-1] - here)) > max(0.98 * along(path)[-1], (1 + bool(order.targets)) * length)
+            is_straight = np.hypot(*(path[-1] - here)) > max(
+                0.98 * arc_lengths(path)[-1], (1 + bool(order.targets)) * length
+            )
             is_straight &= not len(order.path)
             if is_straight and self._straight_for[robot] >= self._run_up:
                 self._cruising[robot] = belief.step, here.copy()

@@ -11,6 +11,7 @@ _SIDES = 16
 
 @kernel
 def _clip(polygon: Floats, count: int, nx: float, ny: float, offset: float, spare: Floats) -> int:
+    """Cuts a convex polygon of `count` corners, in place, to nx x + ny y <= offset. Returns its new count."""
     kept = 0
     for i in range(count):
         j = (i + 1) % count
@@ -29,15 +30,14 @@ def _clip(polygon: Floats, count: int, nx: float, ny: float, offset: float, spar
 
 @kernel
 def _cells(positions: Floats, others: Ints, bounds: Floats, radius: float) -> tuple[Floats, Ints]:
+    """`local_cells`, given the neighbours of each robot as a row of `others`."""
     corners = np.zeros((len(positions), 2 * _SIDES + others.shape[1], 2))
     counts, spare = np.zeros(len(positions), np.int64), np.empty(corners.shape[1:])
     for robot in range(len(positions)):
         polygon, x, y = corners[robot], positions[robot, 0], positions[robot, 1]
         for i in range(_SIDES):
-            polygon[i, 0], polygon[i, 1] = (
-                radius * np.cos(2 * np.pi * i / _SIDES),
-                radius * np.sin(2 * np.pi * i / _SIDES),
-            )
+            angle = 2 * np.pi * i / _SIDES
+            polygon[i, 0], polygon[i, 1] = radius * np.cos(angle), radius * np.sin(angle)
         count = _clip(polygon, _SIDES, -1.0, 0.0, x - bounds[0], spare)
         count = _clip(polygon, count, 0.0, -1.0, y - bounds[1], spare)
         count = _clip(polygon, count, 1.0, 0.0, bounds[2] - x, spare)
@@ -53,17 +53,19 @@ def _cells(positions: Floats, others: Ints, bounds: Floats, radius: float) -> tu
 
 
 def local_cells(positions: Floats, bounds: Floats, radius: float, neighbours: int) -> tuple[Floats, Ints]:
-    """Each robot's cell within `radius`, as corners relative to the robot and their number."""
+    """Each robot's Voronoi cell within `radius`: corners (robot, corner, 2) relative to it, and how many it has."""
     others = cKDTree(positions).query(positions, list(range(1, min(neighbours, len(positions)) + 1)))[1]
     return _cells(np.ascontiguousarray(positions), others, bounds, radius)
 
 
 def cell_outlines(positions: Floats, bounds: Floats) -> list[Floats]:
+    """The corners of each robot's whole Voronoi cell within `bounds`."""
     corners, counts = local_cells(positions, bounds, 2 * float(np.hypot(*(bounds[2:] - bounds[:2]))), 100)
     return [cell[:count] + position for cell, count, position in zip(corners, counts, positions, strict=True)]
 
 
 def centroid_offsets(corners: Floats, counts: Ints) -> Floats:
+    """The centroid of each of `local_cells`, relative to its robot."""
     index = np.arange(corners.shape[1])
     following = np.take_along_axis(corners, ((index + 1) % np.maximum(counts, 1)[:, None])[..., None], axis=1)
     cross = (corners[..., 0] * following[..., 1] - corners[..., 1] * following[..., 0]) * (index < counts[:, None])

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aia_core.assignment.policy import Policy
 from aia_core.assignment.situation import Situation
 from aia_core.jit.kernels import inner_kernel, kernel
 from aia_core.models.messages import NO_FENCES, Belief, Order, Role
-from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Bools, Floats, Ints
 from aia_core.numerics.randomness import Purpose, below, stream, uniform
 from aia_core.planning.bias import Search, Task, biased_control
@@ -25,7 +25,7 @@ class _Fields(NamedTuple):
 
 
 class _Tree(NamedTuple):
-    """Two joint poses almost never coincide, so each node is a group of its own."""
+    """Nodes of joint states. Two joint poses almost never coincide, so nodes are not grouped by pose."""
 
     states: Floats  # (node, target, column)
     poses: Floats  # (node, robot, axis)
@@ -36,7 +36,7 @@ class _Tree(NamedTuple):
 
 @inner_kernel
 def _extend(tree: _Tree, task: Task, motion: Motion, fields: _Fields, new: int, taken: Bools, random: Ints) -> None:
-    """Move every robot on from the parent. One whose target is done takes the nearest that is open and not `taken`."""
+    """Fills in node `new` by moving every robot one step. One whose target is done takes the nearest not `taken`."""
     node, targets = tree.parents[new], task.targets
     state = tree.states[node]
     predict(targets, state, tree.states[new])
@@ -60,8 +60,8 @@ def _extend(tree: _Tree, task: Task, motion: Motion, fields: _Fields, new: int, 
 
 
 @kernel
-def _sample(tree: _Tree, task: Task, motion: Motion, fields: _Fields, random: Ints) -> int:
-    """Returns the cheapest goal node, or else the cheapest of the deepest nodes."""
+def _grow(tree: _Tree, task: Task, motion: Motion, fields: _Fields, random: Ints) -> int:
+    """Grows the tree to its full size. Returns the cheapest goal node, or else the cheapest of the deepest."""
     targets, room = task.targets, len(tree.parents)
     depth, cost, front, best = np.zeros(room), np.zeros(room), 0, -1
     for new in range(1, room):
@@ -81,24 +81,20 @@ def _sample(tree: _Tree, task: Task, motion: Motion, fields: _Fields, random: In
     return best if best >= 0 else front
 
 
-def _grow(task: Task, motion: Motion, fields: _Fields, starts: Floats, aims: Ints, random: Ints) -> Ints:
-    """Controls as (robot, step)."""
+def _joint_plan(task: Task, motion: Motion, fields: _Fields, starts: Floats, aims: Ints, random: Ints) -> Ints:
+    """The best joint controls, as (robot, step), from poses `starts` (robot, 3) with first targets `aims`."""
     room, team = task.search.samples + 1, len(starts)
     states, poses = np.empty((room, len(task.targets), STATE)), np.empty((room, team, 3))
     tree = _Tree(states, poses, np.tile(aims, (room, 1)), np.zeros((room, team), np.int64), np.full(room, -1))
     states[0], poses[0] = task.targets[:, :STATE], starts
-    path = [_sample(tree, task, motion, fields, random)]
+    path = [_grow(tree, task, motion, fields, random)]
     while path[-1] > 0:
         path.append(tree.parents[path[-1]])
     return tree.controls[path[-2::-1]].T
 
 
-class Central:
+class Central(Policy):
     """Replans at each exchange, since the ranges move the estimates that the tree is linearised at."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._motion = Motion(controls_for(problem), problem.space.walls, NO_FENCES, problem.stride)
 
     def assign(self, situation: Situation, belief: Belief) -> dict[int, Order]:
         problem, geodesics = self._problem, self._problem.geodesics
@@ -110,13 +106,13 @@ class Central:
         targets = target_table(problem, belief, situation.landmarks.tolist())
         each = [geodesics.field(x, y) for x, y in targets[:, :2]]
         fields = _Fields(*map(np.array, zip(*((own.distance, own.toward, own[2:]) for own in each), strict=True)))
-        orders = {}
+        orders, motion = {}, Motion(controls_for(problem), problem.space.walls, NO_FENCES, problem.stride)
         for k in np.unique(problem.sensor_of[situation.robots]).tolist():  # a tree for each kind of sensor
             rows = np.flatnonzero(problem.sensor_of[situation.robots] == k)
             robots, random = situation.robots[rows], stream(problem.seed, int(Purpose.TREE), -1 - k, situation.step)
             task = Task(problem.planning_sensor(belief, robots[0]), targets, geodesics.lattice, Search.of(problem))
             starts = np.array([problem.moving_frame(robot, belief.poses[robot]) for robot in robots])
-            sequences = _grow(task, self._motion, fields, starts, first[rows], random)
+            sequences = _joint_plan(task, motion, fields, starts, first[rows], random)
             for robot, row, controls in zip(robots.tolist(), rows, sequences.tolist(), strict=True):
                 orders[robot] = Order(Role.GATHER, (int(situation.landmarks[first[row]]),), controls=tuple(controls))
         return orders

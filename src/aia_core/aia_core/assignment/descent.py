@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from aia_core.assignment.policy import Policy
 from aia_core.assignment.situation import Situation
 from aia_core.models.messages import NO_FENCES, Belief, Order, Role
 from aia_core.models.problem import Problem
@@ -16,11 +17,11 @@ _PATIENCE = 20  # steps without getting nearer
 _CLAIMED = 1e6  # metres added to a landmark's distance for each robot that is drawn to it already
 
 
-class Descent:
+class Descent(Policy):
     def __init__(self, problem: Problem) -> None:
-        self._problem, controls = problem, controls_for(problem)
-        self._primitives = primitives(controls, problem.stride)
-        self._motion = Motion(controls[self._primitives], problem.space.walls, NO_FENCES, problem.stride)
+        super().__init__(problem)
+        self._controls = controls_for(problem)
+        self._primitives = primitives(self._controls, problem.stride)
         self._nearest: dict[int, tuple[int, float, int]] = {}  # each robot's attractor, how near it has been, and when
 
     def assign(self, situation: Situation, belief: Belief) -> dict[int, Order]:
@@ -43,7 +44,7 @@ class Descent:
         return orders
 
     def _is_stuck(self, robot: int, landmark: int, distance: float, step: int) -> bool:
-        """Its few controls may not fit through a gap. Its own planner then takes over, until that landmark is done."""
+        """Whether a robot has long got no nearer, as when its few controls miss a gap. Its own planner then steers."""
         former, least, since = self._nearest.get(robot, (-1, np.inf, step))
         is_stuck = former == landmark and step - since > _PATIENCE
         if former != landmark or (distance < least - self._problem.stride and not is_stuck):
@@ -51,8 +52,10 @@ class Descent:
         return is_stuck
 
     def _plan(self, belief: Belief, robot: int, targets: Floats, planned: Floats) -> tuple[Ints, Floats]:
+        """One robot's best controls, and the information `planned` for each step and target with its own added."""
         problem, geodesics = self._problem, self._problem.geodesics
         task = Task(problem.planning_sensor(belief, robot), targets, geodesics.lattice, Search.of(problem))
         x, y, heading = problem.moving_frame(robot, belief.poses[robot]).tolist()
         field = geodesics.field(*targets[0, :2])
-        return value_iteration(task, self._motion, field, (x, y, heading), np.ascontiguousarray(planned))
+        motion = Motion(self._controls[self._primitives], problem.space.walls, NO_FENCES, problem.stride)
+        return value_iteration(task, motion, field, (x, y, heading), np.ascontiguousarray(planned))

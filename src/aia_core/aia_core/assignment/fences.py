@@ -72,7 +72,10 @@ class Fences:
         return normal, share, free - share
 
     def draw(self, positions: Floats, active: Bools, desired: Floats, parked: Sequence[int] = ()) -> dict[int, Floats]:
-        """Fences for the active robots. The gap between two goes mostly to the one whose desired move crosses it."""
+        """Each active robot's fences, as rows a, b, c of a x + b y <= c.
+
+        The gap between two robots goes mostly to the one whose `desired` move (robot, 2) crosses it.
+        """
         robots = np.flatnonzero(active)
         apart = self._gap + 2 * self._travel + 2 * self._braking  # such a pair needs no fence
         a, b = robots[cKDTree(positions[robots]).query_pairs(apart, output_type="ndarray").T]
@@ -87,9 +90,8 @@ class Fences:
         for silent in np.flatnonzero(~active).tolist():
             near = robots[np.hypot(*(positions[robots] - positions[silent]).T) < self._gap + 3.1 * self._travel]
             if len(near):
-                lines = shapely.shortest_line(
-                    shapely.points(positions[near]), self.territory(silent, positions[silent])
-                )
+                region = self.territory(silent, positions[silent])
+                lines = shapely.shortest_line(shapely.points(positions[near]), region)
                 offset = shapely.get_coordinates(lines)[1::2] - positions[near]
                 inside = ~offset.any(1)
                 room = np.maximum(np.hypot(*offset.T) - self._gap, 0)
@@ -101,8 +103,7 @@ class Fences:
         owner, normal = np.concatenate(owners), np.concatenate(normals)
         rows = np.column_stack([normal, (normal * positions[owner]).sum(1) + np.concatenate(allowances)])
         order = owner.argsort(kind="stable")
-        fences = dict(
-            zip(robots.tolist(), np.split(rows[order], np.searchsorted(owner[order], robots[1:])), strict=False)
-        )
+        by_robot = np.split(rows[order], np.searchsorted(owner[order], robots[1:]))
+        fences = dict(zip(robots.tolist(), by_robot, strict=False))
         self._granted |= {robot: Territory(positions[robot].copy(), rows) for robot, rows in fences.items()}
         return fences

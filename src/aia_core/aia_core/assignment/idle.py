@@ -21,24 +21,23 @@ class Idlers:
         self._unseen: Floats | None = None
 
     def orders(self, situation: Situation, busy: dict[int, Order], reach: float) -> dict[int, Order]:
+        """Orders by `planner.idle` for the robots that are not `busy`, whose sensors cover `reach` metres."""
         idle = [robot for robot in situation.robots.tolist() if robot not in busy]
         policy = self._problem.settings.planner.idle
         if policy == "frontier":
             return self._explore(situation, idle, reach)
         if not idle:
             return {}
-        return (
-            self._recruit(situation, idle, busy)
-            if policy == "recruit" and busy
-            else self._cover(situation, idle, reach)
-        )
+        if policy == "recruit" and busy:
+            return self._recruit(situation, idle, busy)
+        return self._cover(situation, idle, reach)
 
     def _cover(self, situation: Situation, idle: list[int], reach: float) -> dict[int, Order]:
-        """Range-limited Lloyd descent: towards the centroid of the cell's part within range."""
+        """Lloyd's algorithm: sends each idle robot towards the centroid of its Voronoi cell's part within `reach`."""
         problem, positions = self._problem, situation.positions[situation.robots]
-        pull = _COVERAGE_GAIN * centroid_offsets(*local_cells(positions, problem.space.bounds, reach, 17))
-        length = np.maximum(np.hypot(*pull.T), 1e-12)
-        goals = positions + pull * np.minimum(1, 3 * problem.stride * problem.period / length)[:, None]
+        moves = _COVERAGE_GAIN * centroid_offsets(*local_cells(positions, problem.space.bounds, reach, 17))
+        length = np.maximum(np.hypot(*moves.T), 1e-12)
+        goals = positions + moves * np.minimum(1, 3 * problem.stride * problem.period / length)[:, None]
         orders = {}
         for robot, row in zip(idle, np.searchsorted(situation.robots, idle).tolist(), strict=True):
             goal = goals[row].tolist()
@@ -51,6 +50,7 @@ class Idlers:
 
     @cached_property
     def _frontier(self) -> Floats:
+        """A grid of places (n, 2) to explore, about a reach apart, that robots can get near."""
         problem = self._problem
         low, high = problem.space.bounds[:2], problem.space.bounds[2:]
         spacing = max(problem.reach, math.sqrt((high - low).prod() / 20_000))
@@ -60,7 +60,7 @@ class Idlers:
         return np.asarray(points[problem.geodesics.gap(points) < problem.reach / 2])
 
     def _explore(self, situation: Situation, idle: list[int], reach: float) -> dict[int, Order]:
-        """Each takes the nearest place that no sensor has covered and no other robot is making for."""
+        """Sends each idle robot to the nearest place that no sensor has covered and no other robot is making for."""
         unseen = self._frontier if self._unseen is None or not len(self._unseen) else self._unseen
         reach = max(reach, self._problem.stride)
         self._unseen = unseen = unseen[cKDTree(situation.positions[situation.robots]).query(unseen)[0] > reach]
@@ -72,7 +72,7 @@ class Idlers:
         return orders
 
     def _recruit(self, situation: Situation, idle: list[int], busy: dict[int, Order]) -> dict[int, Order]:
-        """Each joins the robot with most work for each helper, and takes a share of its landmarks."""
+        """Gives each idle robot a share of the landmarks of the busy robot that has most work per helper."""
         teams: dict[int, list[int]] = {robot: [] for robot in busy}
         for robot in idle:
             teams[max(teams, key=lambda host: len(busy[host].targets) / (1 + len(teams[host])))].append(robot)

@@ -17,14 +17,14 @@ _AHEAD = 3  # strides at which a parked robot begins to matter
 
 
 def _clear(starts: Floats, ends: Floats, parked: Floats, gap: float) -> Bools:
-    """As (start, end): whether the leg keeps `gap` from every parked robot."""
+    """Whether the leg from each of `starts` (rows) to each of `ends` keeps `gap` metres from every parked robot."""
     legs, offsets = (ends - starts[:, None])[:, :, None], (parked - starts[:, None])[:, None]
     along = ((offsets * legs).sum(-1) / np.maximum((legs**2).sum(-1), 1e-18)).clip(0, 1)
     return np.asarray((((offsets - along[..., None] * legs) ** 2).sum(-1) >= gap**2).all(-1))
 
 
 def _next_corner(problem: Problem, here: Floats, goal: Floats, parked: Floats, near: float) -> Floats | None:
-    """Where to make for, to get within `near` of the goal. None if no parked robot is in the way, or no way is left."""
+    """The next corner of the shortest way round `parked` robots to within `near` of the goal, if one is needed."""
     gap, away = 2 * problem.radius - 1e-6, np.hypot(*(parked - here).T)
     ahead = parked[away < _AHEAD * problem.stride + 2 * gap]
     if _clear(here[None], goal[None], ahead, gap).all():

@@ -1,4 +1,4 @@
-"""What an open landmark asks of a robot on its lane: nothing yet, or a look from how near."""
+"""Whether a landmark heard during a search needs a visit of its own, and from how near."""
 
 from collections.abc import Mapping
 
@@ -10,7 +10,7 @@ from aia_core.jit.kernels import kernel
 from aia_core.models.messages import Belief
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Bools, Floats, Ints
-from aia_core.routing.progress import along
+from aia_core.routing.paths import arc_lengths, points_at
 from aia_core.sensing.kernel import SensorKernel
 
 _CAUTION = 1.3  # on the covariance that a pass is expected to leave
@@ -18,7 +18,8 @@ _STANDOFFS = np.linspace(0.7, 0, 15)  # of the reach
 
 
 @kernel
-def _after(sensor: SensorKernel, covariance: Floats, offsets: Floats, rise: float, turn: float) -> Floats:
+def _covariance_after(sensor: SensorKernel, covariance: Floats, offsets: Floats, rise: float, turn: float) -> Floats:
+    """A landmark's covariance after a reading from each of `offsets` (n, 2), with the heading `turn` on at each."""
     spread = covariance[0, 0], covariance[0, 1], covariance[1, 1]
     for k in range(len(offsets)):
         spread = riccati(sensor, spread, (offsets[k, 0], offsets[k, 1], rise), k * turn, True)
@@ -26,14 +27,13 @@ def _after(sensor: SensorKernel, covariance: Floats, offsets: Floats, rise: floa
 
 
 def _coming_scans(position: Floats, route: Floats, stride: float, length: float) -> Floats:
-    corners = np.vstack([position, route])
-    lengths = along(corners)
-    marks = np.arange(stride, min(length, lengths[-1] + stride / 2), stride)
-    return np.column_stack([np.interp(marks, lengths, column) for column in corners.T])
+    """Where a robot will listen, once a stride, in the next `length` metres of its route."""
+    path = np.vstack([position, route])
+    return points_at(path, np.arange(stride, min(length, arc_lengths(path)[-1] + stride / 2), stride))
 
 
-def left_to_passes(problem: Problem, belief: Belief, landmarks: Ints, routes: Mapping[int, Floats]) -> Bools:
-    """A robot is still closing on it, or the rest of its pass should localise it."""
+def is_left_to_pass(problem: Problem, belief: Belief, landmarks: Ints, routes: Mapping[int, Floats]) -> Bools:
+    """Which landmarks need no visit yet, since robots on their `routes` should localise them or resolve a ring."""
     left = np.zeros(len(landmarks), bool)
     robots = [robot for robot, route in routes.items() if len(route)]
     if not (robots and len(landmarks)):
@@ -51,14 +51,14 @@ def left_to_passes(problem: Problem, belief: Belief, landmarks: Ints, routes: Ma
             left[row] |= (
                 belief.ambiguous[i] and len(offsets) and np.hypot(*offsets[0]) < np.hypot(*(focus - positions[k]))
             )
-            expected = _after(sensors[k], expected, offsets, rise, problem.turn_limit(robots[k]))
+            expected = _covariance_after(sensors[k], expected, offsets, rise, problem.turn_limit(robots[k]))
         if not belief.ambiguous[i]:
             left[row] = problem.settings.landmarks.is_met_by(_CAUTION * expected)
     return left
 
 
 def ranging_places(problem: Problem, belief: Belief, landmarks: Ints, robots: Ints) -> Floats:
-    """Where each would be localised by the nearest robot: as far off as a couple of readings are enough."""
+    """A stop (n, 2) for each landmark: towards the nearest robot, as far off as two readings still localise it."""
     quickest = int(robots[problem.service[robots].argmin()])
     sensor, focus = problem.planning_sensor(belief, quickest), belief.focus[landmarks]
     reach, positions = problem.along_ground(sensor.range), belief.poses[robots, :2]

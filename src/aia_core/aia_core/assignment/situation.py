@@ -1,7 +1,7 @@
 """What a strategy sees, and the form of a user's own."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +76,7 @@ class Situation:
 
     @classmethod
     def of(cls, problem: Problem, belief: Belief, absent: Collection[int] = ()) -> "Situation":
-        """Its arrays are copies. A robot can take an order if it was heard at this exchange and is not `absent`."""
+        """A copy of the belief. A robot can take an order if it was heard at this exchange and is not `absent`."""
         is_active = belief.heard_at == belief.step
         is_active[list(absent)] = False
         return cls(
@@ -84,6 +84,10 @@ class Situation:
             belief.poses[:, 2].copy(), belief.focus.copy(), belief.covariance.copy(), problem.service.copy(),
             problem, belief,
         )  # fmt: skip
+
+    def without(self, robots: Collection[int]) -> "Situation":
+        """The same situation, in which these robots cannot take an order."""
+        return replace(self, robots=self.robots[~np.isin(self.robots, list(robots))]) if len(robots) else self
 
     def distances(self) -> Floats:
         """Metres round obstacles from each of `robots` (rows) to each of `landmarks`; infinite if cut off."""
@@ -95,7 +99,7 @@ class Situation:
 
     @property
     def coverage(self) -> CoverageMap | None:
-        """None unless the mission searches an area."""
+        """The coverage map, or None unless the mission searches an area."""
         if (percent := self._belief.missed) is None:
             return None
         raster = self._problem.raster
@@ -103,7 +107,7 @@ class Situation:
 
     @property
     def readings(self) -> LastReadings:
-        """Empty in the situation that a strategy is called with, since over ROS it is sent only the belief."""
+        """The last exchange's readings. A strategy is called with none, since over ROS it is sent only the belief."""
         index_of = {name: index for index, name in enumerate(self._belief.ids)}
         batches = [scans.numbered(index_of) for scans in self._scans]
         nobody = np.zeros(0, np.int64)

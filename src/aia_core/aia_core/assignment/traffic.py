@@ -11,6 +11,7 @@ from aia_core.assignment.parking import is_parked, send_round
 from aia_core.models.messages import Belief, Order, Role
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Bools, Floats
+from aia_core.routing.paths import arc_lengths
 from aia_core.world.lattice import search
 from aia_core.world.walls import clearances
 
@@ -30,8 +31,9 @@ class _Exchange(NamedTuple):
     directed: dict[int, Floats]  # the paths that have been given out
 
 
-def _first_metres(path: Floats, length: float) -> Floats:
-    return np.asarray(path[np.r_[0, np.hypot(*np.diff(path, axis=0).T).cumsum()] < length])
+def _points_within(path: Floats, length: float) -> Floats:
+    """The points of a path that lie less than `length` metres along it."""
+    return np.asarray(path[arc_lengths(path) < length])
 
 
 class Traffic:
@@ -48,12 +50,13 @@ class Traffic:
         self._barred_until = np.zeros(len(problem.starts), np.int64)
 
     @cached_property
-    def _lane(self) -> float:
+    def _clearance(self) -> float:
         """How far from a path a robot must be, to be clear of it."""
         problem = self._problem
         return 2 * problem.radius + max(problem.space.roadmap.lattice.spacing, problem.stride / 3)
 
     def regulate(self, belief: Belief, active: Bools, orders: list[Order]) -> None:
+        """Amends the `orders` in place: with paths that clear jams, and with fences that keep all robots apart."""
         problem, positions = self._problem, np.ascontiguousarray(belief.poses[:, :2])
         goals, desired = {}, np.zeros_like(positions)
         for robot in np.flatnonzero(active).tolist():
@@ -83,16 +86,17 @@ class Traffic:
                 self._clear_way(robot, _Exchange(belief.step, positions, active, goals, desired, directed))
         self._backing_out = {robot: spot for robot, spot in self._backing_out.items() if robot in self._rights}
         for robot, path in directed.items():
-            orders[robot].path = _first_metres(path, (problem.period + 3) * problem.stride + 4 * problem.radius)
+            orders[robot].path = _points_within(path, (problem.period + 3) * problem.stride + 4 * problem.radius)
             if robot not in self._rights or robot in self._backing_out:
                 orders[robot].role = Role.YIELD
-            offset = _first_metres(path, 1.5 * problem.stride)[-1] - positions[robot]
+            offset = _points_within(path, 1.5 * problem.stride)[-1] - positions[robot]
             desired[robot] = 3 * offset / max(np.hypot(*offset), problem.stride / 4)
         parked = [robot for robot, order in enumerate(orders) if is_parked(order)]
         for robot, fences in self._fences.draw(positions, active, desired, parked).items():
             orders[robot].fences = fences
 
     def _goal(self, belief: Belief, order: Order, here: Floats) -> Floats:
+        """The reachable x, y that a robot `here` is making for under this order."""
         places = belief.focus[list(order.targets)] if order.targets else np.array([order.standoff or order.route[0]])
         if len(places) > 1 and not order.in_sequence:
             places = places[self._problem.geodesics.distances(here[None], places)[0].argsort(kind="stable")]
@@ -100,16 +104,16 @@ class Traffic:
         return np.array([field.x, field.y])
 
     def _with_priority(self, step: int, positions: Floats, goals: dict[int, Floats]) -> list[int]:
-        """Those who keep their right of way, oldest first, then those newly stalled, nearest their goals first."""
+        """The robots with right of way: those that keep it, oldest first, then those newly stalled, nearest first."""
         problem = self._problem
         arrived = 2 * problem.stride + 3 * problem.radius
         margin = 2 * problem.radius + (2 + problem.period) * problem.stride
         for robot, through in list(self._rights.items()):
             near = problem.stride * (robot not in self._homing)
-            if robot not in goals or self._distance(positions[robot], goals[robot]) < max(through, near):
+            if robot not in goals or self._path_length(positions[robot], goals[robot]) < max(through, near):
                 del self._rights[robot]
             elif self._waited[robot] > _GIVE_UP:
-                self._revoke(robot, step)
+                self._revoke_right(robot, step)
         stalled = []
         for robot in goals.keys() - self._rights.keys():
             patience = _OVERDUE if robot in self._among_parked else _STALLED
@@ -117,7 +121,7 @@ class Traffic:
                 continue
             crowded = (np.hypot(*(positions - positions[robot]).T) < margin).sum() > 1
             if crowded or self._waited[robot] > 2 * _STALLED:
-                left = self._distance(positions[robot], goals[robot])
+                left = self._path_length(positions[robot], goals[robot])
                 # Robots linger by a landmark to range it, but not for long unless another is in the way.
                 overdue = crowded and self._waited[robot] * problem.period > _OVERDUE
                 if (0 if robot in self._homing else problem.stride if overdue else arrived) < left < np.inf:
@@ -128,7 +132,8 @@ class Traffic:
             self._waited[robot] = min(self._waited[robot], _STALLED)  # a whole turn, however long it was barred
         return holders + [robot for _, robot in sorted(stalled)]
 
-    def _revoke(self, robot: int, step: int) -> None:
+    def _revoke_right(self, robot: int, step: int) -> None:
+        """Takes a robot's right of way, and bars it for a while from getting another."""
         del self._rights[robot]
         self._barred_until[robot] = step + _GIVE_UP * self._problem.period
         self._waited[robot] = 0
@@ -142,14 +147,15 @@ class Traffic:
         if way_out is not None:
             self._backing_out[robot], self._rights[robot], self._waited[robot] = way_out[-1], 0.0, 0
 
-    def _distance(self, start: Floats, goal: Floats) -> float:
+    def _path_length(self, start: Floats, goal: Floats) -> float:
         return float(self._problem.geodesics.distances(start[None], goal[None])[0, 0])
 
     def _near(self, points: Floats, distance: float) -> Bools:
+        """Which nodes of the lattice are within `distance` of any of `points`."""
         return self._problem.space.roadmap.within(points, distance)
 
     def _barriers(self, start: Floats, movers: Floats) -> Bools:
-        """Where a robot that makes way cannot go. It may back away from a mover, but not squeeze past one."""
+        """The nodes closed to a robot at `start` that makes way. It may back off from `movers`, but not pass them."""
         lattice, body = self._problem.space.roadmap.lattice, 2 * self._problem.radius
         blocked = self._near(movers, body - lattice.spacing / 2)
         for mover in movers:
@@ -158,6 +164,7 @@ class Traffic:
         return blocked
 
     def _route(self, start: Floats, weights: Floats, stop: Bools, farthest: float) -> Floats | None:
+        """The cheapest lattice path (n, 2) from `start` to any `stop` node. None if all cost over `farthest`."""
         roadmap = self._problem.space.roadmap
         source = roadmap.entries(start[None])
         if source[0] < 0:
@@ -170,29 +177,30 @@ class Traffic:
         return roadmap.lattice.points[nodes[::-1]] if nodes else None
 
     def _weights(self, holder: int, exchange: _Exchange) -> Floats:
-        """Of the lattice's nodes: dear near other robots, and as good as closed wherever a silent one may be."""
+        """The cost of a metre at each node for `holder`: high near other robots, prohibitive near a silent one."""
         lattice, positions = self._problem.space.roadmap.lattice, exchange.positions
-        weights = lattice.weights + _CROWDED * self._near(np.delete(positions, holder, axis=0), self._lane)
+        weights = lattice.weights + _CROWDED * self._near(np.delete(positions, holder, axis=0), self._clearance)
         for silent in np.flatnonzero(~exchange.active).tolist():
             region = self._fences.territory(silent, positions[silent])
             outline = np.array(region.buffer(1e-6).exterior.segmentize(lattice.spacing).coords)
-            weights += _BLOCKED * self._near(np.vstack([outline, positions[silent]]), self._lane)
+            weights += _BLOCKED * self._near(np.vstack([outline, positions[silent]]), self._clearance)
         return weights
 
     def _in_the_way(self, mover: int, path: Floats, exchange: _Exchange) -> Iterator[tuple[int, bool, Floats]]:
         """Each robot near the path, nearest first: whether it blocks it, and the path's direction there."""
         positions, problem = exchange.positions, self._problem
         away = np.hypot(*(positions - positions[mover]).T)
-        nearby = np.flatnonzero(exchange.active & (away < self._horizon + 2 * self._lane))
+        nearby = np.flatnonzero(exchange.active & (away < self._horizon + 2 * self._clearance))
         for robot in nearby[away[nearby].argsort(kind="stable")].tolist():
             gaps = np.hypot(*(path - positions[robot]).T)
             closest = int(gaps.argmin())
-            if gaps[closest] <= self._lane + problem.stride and (closest > 0 or len(path) == 1):
+            if gaps[closest] <= self._clearance + problem.stride and (closest > 0 or len(path) == 1):
                 yield robot, gaps[closest] < 2 * problem.radius, path[closest] - path[max(closest - 2, 0)]
 
     def _to_passing_place(
         self, robot: int, movers: list[int], positions: Floats, weights: Floats, reserved: Bools
     ) -> Floats | None:
+        """A path that takes `robot` off the `reserved` nodes without passing the `movers`. None if there is none."""
         lattice, others = self._problem.space.roadmap.lattice, np.delete(positions, robot, axis=0)
         free = ~reserved & ~self._near(others, 2 * self._problem.radius) & (lattice.links > 0)
         weights = weights + _BLOCKED * self._barriers(positions[robot], positions[movers])
@@ -201,8 +209,8 @@ class Traffic:
     def _make_way(self, holder: int, path: Floats, weights: Floats, exchange: _Exchange) -> dict[int, Floats]:
         """The paths of the holder, of those in its way, and of those in theirs. Empty if it loses its right."""
         positions, directed = exchange.positions, exchange.directed
-        paths, reserved = {holder: path}, self._near(np.vstack([path, *directed.values()]), self._lane)
-        queue = [(holder, _first_metres(path, self._horizon))]
+        paths, reserved = {holder: path}, self._near(np.vstack([path, *directed.values()]), self._clearance)
+        queue = [(holder, _points_within(path, self._horizon))]
         while queue:
             mover, ahead = queue.pop(0)
             for robot, blocks, along in self._in_the_way(mover, ahead, exchange):
@@ -214,23 +222,26 @@ class Traffic:
                     continue
                 if (aside := self._to_passing_place(robot, list(paths), positions, weights, reserved)) is not None:
                     paths[robot] = aside
-                    reserved |= self._near(aside, self._lane)
+                    reserved |= self._near(aside, self._clearance)
                     queue += [(robot, aside)] * (len(aside) > 1)
                 elif mover == holder and blocks:
-                    self._revoke(holder, exchange.step)  # a dead end: the other has to come out first
+                    self._revoke_right(holder, exchange.step)  # a dead end: the other has to come out first
                     if robot not in exchange.goals:
                         self._back_out(robot, positions[robot], weights, reserved)
                     return {}
         return paths
 
     def _clear_way(self, holder: int, exchange: _Exchange) -> None:
+        """Adds to `exchange.directed` a path for the holder of a right of way, and for those that must step aside."""
         here, goal, weights = exchange.positions[holder], exchange.goals[holder], self._weights(holder, exchange)
         arrival = self._near(goal[None], 1.5 * self._problem.space.roadmap.lattice.spacing)
         if (path := self._route(here, weights, arrival, np.inf)) is None:
-            self._revoke(holder, exchange.step)
+            self._revoke_right(holder, exchange.step)
             return
         paths = self._make_way(holder, path, weights, exchange)
         if len(paths) > 1:
             # The right lasts until it is past those who make way, or they would push it back down a corridor.
-            self._rights[holder] = min(self._rights[holder], self._distance(here, goal) - self._horizon - self._lane)
+            self._rights[holder] = min(
+                self._rights[holder], self._path_length(here, goal) - self._horizon - self._clearance
+            )
         exchange.directed.update(paths)

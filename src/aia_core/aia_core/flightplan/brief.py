@@ -58,6 +58,7 @@ class Brief:
         return self.scenario.world.origin.frame
 
     def along_ground(self, reach: float) -> float:
+        """The horizontal distance that a slant `reach` covers, from the drones' height to the landmarks'."""
         return along_ground(reach, self.scenario.robots.altitude - self.scenario.landmarks.height)
 
 
@@ -91,7 +92,8 @@ def _read_run(folder: Path) -> _Run:
     return _Run(landmarks, reach, tracks)
 
 
-def _check(scenario: Scenario) -> None:
+def _check_flyable(scenario: Scenario) -> None:
+    """Raises an InputError if no mission file can be written for this scenario."""
     robots = scenario.robots
     if scenario.world.origin is None:
         raise InputError(
@@ -109,7 +111,7 @@ def _check(scenario: Scenario) -> None:
 
 
 def _with_defaults(scenario: Scenario, run: _Run | None, remarks: list[str]) -> Scenario:
-    """The paper's defaults suit a room, not a field."""
+    """The scenario with a field's noise, accuracy and bounds where it states none. Each is noted in `remarks`."""
     sensors, landmarks, world = list(scenario.sensors), scenario.landmarks, scenario.world
     for k, sensor in enumerate(sensors):
         if sensor.is_metric and "noise_slope" not in sensor.model_fields_set:
@@ -137,11 +139,12 @@ def _with_defaults(scenario: Scenario, run: _Run | None, remarks: list[str]) -> 
 
 
 def _outline(mean: Any, covariance: Any) -> shapely.Polygon:
+    """A Gaussian's 99.9 % ellipse."""
     return shapely.Polygon(ellipse_outline(np.array(mean), np.array(covariance), _CHI2_999, 16))
 
 
 def _within_hearing(outline: shapely.Polygon, place: list[float] | None, reach: float) -> shapely.Geometry:
-    """The ellipse round a ring or a mirror image takes in much ground from which it could not have been heard."""
+    """The part of an ellipse within `reach` of the `place` it was heard from. A ring's ellipse holds much more."""
     if place is None:
         return outline
     disc = shapely.Point(place).buffer(_LONGEST_REACH * reach, quad_segs=4)
@@ -149,7 +152,7 @@ def _within_hearing(outline: shapely.Polygon, place: list[float] | None, reach: 
 
 
 def _unheard_ground(run: _Run, area: shapely.Geometry, reach: float) -> shapely.Geometry:
-    """Farther than `reach` from where anyone was. Slivers are not worth a flight."""
+    """The parts of `area` farther than `reach` from the run's tracks, less slivers that are not worth a flight."""
     cell = reach / 10
     passed = np.unique((np.vstack([np.zeros((0, 2)), *run.tracks]) / cell).round(), axis=0) * cell
     left = area.difference(shapely.union_all(shapely.buffer(shapely.points(passed), reach, quad_segs=4)))
@@ -172,13 +175,14 @@ def _wanted(scenario: Scenario, run: _Run | None) -> tuple[dict[str, tuple[Any, 
 
 
 def load_brief(source: str, overrides: Mapping[str, Any]) -> Brief:
+    """Reads what to fly for from `source`: a scenario, or a run folder whose unfinished work is to be done."""
     path = locate(source)
     scenario, inputs = parse(path, overrides, discover=True)
     is_run = Path(source).is_dir() and (path.parent / "result.json").exists()
     run, remarks = _read_run(path.parent) if is_run else None, list[str]()
     has_site = bool(scenario.world.bounds or scenario.world.area or scenario.landmarks.area)
     with naming(path):
-        _check(scenario)
+        _check_flyable(scenario)
         scenario = spell_out(_with_defaults(scenario, run, remarks))
     if scenario.landmarks.motion or any(item.motion for item in scenario.landmarks.items or ()):
         remarks.append("these flights cannot follow a landmark that moves, and the accuracy supposes that none does")

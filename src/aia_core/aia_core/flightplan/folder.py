@@ -18,16 +18,18 @@ from aia_core.output.scene import COLOURS
 
 
 def plan_files(folder: Path) -> list[Path]:
-    """In order of drone and battery."""
+    """The folder's mission files, in order of drone and battery."""
     named = [path for path in folder.glob("robot_*.plan") if re.fullmatch(r"robot_\d+(_\d+)?", path.stem)]
     return sorted(named, key=lambda path: [int(number) for number in path.stem.split("_")[1:]])
 
 
 def _own_files(folder: Path) -> list[Path]:
+    """The files in the folder that `aia plan` would write or replace."""
     return [path for path in (*plan_files(folder), folder / "flights.kml", folder / "report.html") if path.exists()]
 
 
 def claim_plan_folder(out: Path | None, brief: Brief, overwrite: bool) -> Path:
+    """Makes the folder for the plans. Raises an InputError if a run, an input or an earlier plan would be lost."""
     if out and (out / "result.json").exists():
         raise InputError(f"{out}: holds a run, whose report would be written over; choose another folder for --out")
     folder = claim_folder(out, f"{brief.name}-plan", overwrite=True)
@@ -72,11 +74,8 @@ def summary_text(planned: Planned, folder: Path) -> str:
     if not planned.flights:
         return aligned([("flights", "none: nothing is left to fly for"), *remarks])
     rows = [
-        (
-            flight.name,
-            f"{minutes(flight.seconds)}, {flight.metres:,.0f} m, up to {flight.waypoints[:, 2].max():g} m high",
-        )
-        for flight in planned.flights
+        (one.name, f"{minutes(one.seconds)}, {one.metres:,.0f} m, up to {one.waypoints[:, 2].max():g} m high")
+        for one in planned.flights
     ]
     idle = sorted(set(range(len(planned.airspace.pads))) - {flight.robot for flight in planned.flights})
     rows += [("not needed", ", ".join(f"robot_{robot}" for robot in idle))] * bool(idle)

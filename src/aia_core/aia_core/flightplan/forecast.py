@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 from aia_core.jit.kernels import kernel
 from aia_core.numerics.arrays import Bools, Floats, Ints
 from aia_core.numerics.ellipses import CHI2_95, determinants, major_sigmas
+from aia_core.routing.paths import arc_lengths, points_at
 from aia_core.scenario.schema import Scenario
 from aia_core.sensing.kernel import SensorKernel
 from aia_core.sensing.sensor import Doubt
@@ -25,15 +26,18 @@ _CHUNK = 32  # poses
 
 
 @kernel
-def _listen(sensor: SensorKernel, poses: Floats, points: Floats, near: Ints, worth: float, sums: Floats) -> None:
-    """A row of `sums` is the information matrix, and then 1, x, y, xx, xy and yy of where it was heard from."""
+def _add_readings(sensor: SensorKernel, poses: Floats, points: Floats, near: Ints, share: float, sums: Floats) -> None:
+    """Adds to `sums` the readings from `poses` of a landmark at each of the `near` points, each counted as `share`.
+
+    A row of `sums` is the Fisher information, then the moments 1, x, y, xx, xy and yy of where it was heard from.
+    """
     for i in near:
         for j in range(len(poses)):
             dx, dy, dz = points[i, 0] - poses[j, 0], points[i, 1] - poses[j, 1], points[i, 2] - poses[j, 2]
             squared = dx * dx + dy * dy + dz * dz
             if squared < sensor.range * sensor.range:
                 slopes = sensor.predict((dx, dy, dz), poses[j, 3], 0)[1:]
-                weight = worth / sensor.noise_variance(squared)
+                weight = share / sensor.noise_variance(squared)
                 for a in range(_TERMS):
                     for b in range(_TERMS):
                         sums[i, _TERMS * a + b] += weight * slopes[a] * slopes[b]
@@ -41,21 +45,26 @@ def _listen(sensor: SensorKernel, poses: Floats, points: Floats, near: Ints, wor
                     sums[i, _TERMS**2 + k] += moment
 
 
-def along(path: Floats, spacing: float) -> Floats:
-    """Places at even distances along a path, each with its course."""
-    lengths = np.r_[0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum()]
+def poses_along(path: Floats, spacing: float) -> Floats:
+    """Rows of x, y, z [m] and course [rad], every `spacing` metres along a path (n, 3)."""
+    lengths = arc_lengths(path)
     marks = np.arange(spacing / 2, lengths[-1], spacing)
     legs = np.diff(path, axis=0)[np.searchsorted(lengths, marks) - 1]
-    return np.column_stack([*(np.interp(marks, lengths, axis) for axis in path.T), np.arctan2(legs[:, 1], legs[:, 0])])
+    return np.column_stack([points_at(path, marks), np.arctan2(legs[:, 1], legs[:, 0])])
+
+
+def grid_in(shape: shapely.Geometry, spacing: float) -> Floats:
+    """The points (n, 2) of a square grid that lie in `shape`."""
+    low, high = np.reshape(shape.bounds, (2, 2))
+    grid = np.stack(np.meshgrid(*map(np.arange, low + spacing / 2, high, [spacing] * 2)), -1).reshape(-1, 2)
+    return np.asarray(grid[shapely.contains_xy(shape, *grid.T)])
 
 
 def places_in(targets: shapely.Geometry, spacing: float) -> tuple[Floats, Bools]:
-    """A grid over it, and whether each place is in a part too small for a grid, which gets its outline instead."""
+    """A grid of places (n, 2) over `targets`, and which are in a part so small that its outline is sampled too."""
     places, is_small = [np.zeros((0, 2))], []
     for part in (part for part in shapely.get_parts(targets) if part.area):
-        low, high = np.reshape(part.bounds, (2, 2))
-        grid = np.stack(np.meshgrid(*map(np.arange, low + spacing / 2, high, [spacing] * 2)), -1).reshape(-1, 2)
-        own = grid[shapely.contains_xy(part, *grid.T)]
+        own = grid_in(part, spacing)
         if small := len(own) < _LEAST_GRID:
             count = max(math.ceil(part.exterior.length / spacing), 4)
             edge = shapely.line_interpolate_point(part.exterior, np.arange(count) / count, normalized=True)
@@ -67,7 +76,7 @@ def places_in(targets: shapely.Geometry, spacing: float) -> tuple[Floats, Bools]
 
 class Forecast:
     def __init__(self, scenario: Scenario, reaches: list[float], places: Floats) -> None:
-        """Landmarks are heard out to `reaches`, once a step."""
+        """For landmarks at `places` (n, 2) that each sensor hears once a step, out to its entry in `reaches` [m]."""
         self._scenario, self.places, self._tree = scenario, places, cKDTree(places)
         self._points = np.column_stack([places, np.full(len(places), scenario.landmarks.height)])
         self._kernels = [s.kernel()._replace(range=reach) for s, reach in zip(scenario.sensors, reaches, strict=False)]
@@ -76,31 +85,32 @@ class Forecast:
     def fly(self, path: Floats, k: int) -> Ints:
         """Add sensor k's readings along a path of x, y and z. Returns the places that may have changed."""
         sensor, stride = self._scenario.sensors[k], self._scenario.robots.stride
-        worth = 1 / (1 + sensor.repeating * max(_SHADOW / stride - 1, 0) * (not sensor.is_metric))
-        poses, changed = along(path, stride), [np.zeros(0, np.int64)]
+        share = 1 / (1 + sensor.repeating * max(_SHADOW / stride - 1, 0) * (not sensor.is_metric))
+        poses, changed = poses_along(path, stride), [np.zeros(0, np.int64)]
         for chunk in (poses[start : start + _CHUNK] for start in range(0, len(poses), _CHUNK)):
             around = self._kernels[k].range + _CHUNK * stride / 2
             changed.append(np.array(self._tree.query_ball_point(chunk[len(chunk) // 2, :2], around), np.int64))
-            _listen(self._kernels[k], chunk, self._points, changed[-1], worth, self._sums[k])
+            _add_readings(self._kernels[k], chunk, self._points, changed[-1], share, self._sums[k])
         return np.unique(np.concatenate(changed))
 
     @property
     def least_variance(self) -> float:
-        """That no flight can get below."""
+        """The variance [m²] that no flight can get below, from the errors in poses and the sensor's bias."""
         scenario = self._scenario
         floor = min(sensor.noise_floor * sensor.is_metric for sensor in scenario.sensors)
         return (_POSE_CAUTION * scenario.robots.position_sigma) ** 2 + (scenario.estimator.bias_share * floor) ** 2
 
     def _information(self, k: int, chosen: Ints) -> Floats:
-        """On x, y and z, with the calibration marginalised out. Other landmarks teach part of what they share."""
+        """Sensor k's information on x, y and z of the `chosen` places, (n, 3, 3), with the calibration unknown."""
         doubt = Doubt(*self._scenario.sensors[k].doubt())
+        # Other landmarks teach part of what all share.
         sigmas = np.array([math.hypot(doubt.spread, doubt.offset / 4), doubt.scale / 4]).clip(1e-6)
         whole = self._sums[k, chosen, : _TERMS**2].reshape(-1, _TERMS, _TERMS)
         cross, own = whole[:, :3, 3:], whole[:, 3:, 3:] + np.diag(sigmas**-2.0)
         return np.asarray(whole[:, :3, :3] - cross @ np.linalg.solve(own, cross.swapaxes(1, 2)))
 
     def radii(self, chosen: Ints | None = None) -> Floats:
-        """Of the 95 % ellipse, as the scenario measures it. Infinite where there would be none, or two."""
+        """The radius [m] of the 95 % ellipse at each place. Infinite with too few readings, or with a mirror image."""
         chosen, scenario = np.arange(len(self.places)) if chosen is None else chosen, self._scenario
         information = np.sum([self._information(k, chosen) for k in range(len(self._sums))], axis=0)
         height_sigma = scenario.landmarks.height_sigma or _UNKNOWN_HEIGHT

@@ -12,6 +12,7 @@ from PIL import Image, ImageColor
 from scipy.spatial import cKDTree
 
 from aia_core.flightplan.brief import SURE
+from aia_core.flightplan.flight import Flight
 from aia_core.flightplan.planner import Planned
 from aia_core.numerics.arrays import Floats
 from aia_core.output.markup import bullets, cards, write_page
@@ -24,16 +25,20 @@ _WIDTH, _MOST_HEIGHT, _PIXELS = 900, 720, 450
 
 
 def minutes(seconds: float) -> str:
+    """A duration as text, such as "4 min 05 s"."""
     return "{} min {:02} s".format(*divmod(round(seconds), 60))
 
 
 def expectation(planned: Planned) -> str:
+    """A phrase that gives the forecast accuracy."""
     median = float(np.median(planned.radii))
     typical = f"; the median is {median:.2g} m" if math.isfinite(median) else ""
     return f"a landmark is known to {planned.asked:.2g} m at {percentage(planned.share_met)} of its places{typical}"
 
 
 class _Drawing:
+    """Draws a plan's map as SVG elements, from shapes in metres."""
+
     def __init__(self, planned: Planned) -> None:
         paths = np.vstack([flight.waypoints[:, :2] for flight in planned.flights])
         points = np.vstack([paths, planned.places])
@@ -57,6 +62,7 @@ class _Drawing:
         return self.path(list(map(shapely.get_coordinates, rings)), style)
 
     def accuracy(self, planned: Planned) -> str:
+        """An image of the target ground, coloured by the forecast radius."""
         rows = round(_PIXELS * self.height / _WIDTH)
         grid = (np.indices((rows, _PIXELS))[::-1].reshape(2, -1).T + 0.5) * _WIDTH / _PIXELS
         points = (grid - (_WIDTH / 2, self.height / 2)) / (self.scale, -self.scale) + self.centre
@@ -84,7 +90,7 @@ class _Drawing:
         )
 
 
-def _map(planned: Planned) -> str:
+def _map_svg(planned: Planned) -> str:
     drawing, airspace, low = _Drawing(planned), planned.airspace, planned.brief.scenario.robots.altitude
     parts = [drawing.shape(airspace.fence, f'fill="#fff" stroke="{COLOURS["wall"]}"'), drawing.accuracy(planned)]
     parts += [drawing.shape(zone, f'fill="{COLOURS["wall"]}"') for zone in airspace.keep_out]
@@ -107,43 +113,31 @@ def _map(planned: Planned) -> str:
     return opening + "".join(parts) + drawing.furniture() + "</svg>"
 
 
-def _dot(colour: str) -> str:
+def _legend_dot(colour: str) -> str:
     return f'<span class="dot" style="background: {colour}"></span>'
+
+
+def _table_row(flight: Flight) -> str:
+    cells = minutes(flight.seconds), f"{flight.metres:,.0f} m", len(flight.waypoints), f"{flight.waypoints[0, 2]:g} m"
+    numbers = "".join(f'<td class="number">{cell}</td>' for cell in cells)
+    return (
+        f"<tr><td>{_legend_dot(ROUTE_COLOURS[flight.robot % len(ROUTE_COLOURS)])}{flight.name}.plan</td>{numbers}</tr>"
+    )
 
 
 def write_plan_page(planned: Planned, path: Path) -> None:
     robots, asked, flights = planned.brief.scenario.robots, planned.asked, planned.flights
     longest, finite = max(flight.seconds for flight in flights), planned.radii[np.isfinite(planned.radii)]
+    drones = len({flight.robot for flight in flights})
+    battery = f"of {minutes(robots.endurance)}" if robots.endurance else "no battery given"
     figures = [
-        (
-            "Flights",
-            str(len(flights)),
-            f"by {len({flight.robot for flight in flights})} of {len(planned.airspace.pads)} drones",
-        ),
+        ("Flights", str(len(flights)), f"by {drones} of {len(planned.airspace.pads)} drones"),
         ("In all", minutes(planned.seconds), "flying at once"),
-        (
-            "Longest flight",
-            minutes(longest),
-            f"of {minutes(robots.endurance)}" if robots.endurance else "no battery given",
-        ),
+        ("Longest flight", minutes(longest), battery),
         ("Localised", percentage(planned.share_met), f"of the places, to {asked:.2g} m"),
         ("Accuracy", f"{np.median(finite):.2g} m" if len(finite) else "none", "median 95 % radius"),
     ]
     names = [f"within {edge * asked:.2g} m" for edge, _ in _BANDS[:-1]] + ["worse, or not localised"]
-    rows = [
-        f"<tr><td>{_dot(ROUTE_COLOURS[flight.robot % len(ROUTE_COLOURS)])}{flight.name}.plan</td>"
-        + "".join(
-            f'<td class="number">{cell}</td>'
-            for cell in (
-                minutes(flight.seconds),
-                f"{flight.metres:,.0f} m",
-                len(flight.waypoints),
-                f"{flight.waypoints[0, 2]:g} m",
-            )
-        )
-        + "</tr>"
-        for flight in flights
-    ]
     gap, reach = min(planned.airspace.gap, planned.airspace.pad_gap), SURE * min(planned.brief.reaches)
     cautions = [
         *(remark[0].upper() + remark[1:] + "." for remark in planned.remarks),
@@ -155,9 +149,11 @@ def write_plan_page(planned: Planned, path: Path) -> None:
     parts = {
         "title": escape(planned.brief.name),
         "figures": cards(figures),
-        "map": _map(planned),
-        "legend": "".join(f"<li>{_dot(colour)}{name}</li>" for (_, colour), name in zip(_BANDS, names, strict=True)),
-        "flights": "".join(rows),
+        "map": _map_svg(planned),
+        "legend": "".join(
+            f"<li>{_legend_dot(colour)}{name}</li>" for (_, colour), name in zip(_BANDS, names, strict=True)
+        ),
+        "flights": "".join(map(_table_row, flights)),
         "cautions": bullets("Before you fly", cautions),
     }
     write_page("plan.html", parts, path)

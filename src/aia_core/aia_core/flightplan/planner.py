@@ -37,17 +37,18 @@ class Planned:
 
     @property
     def share_met(self) -> float:
+        """The fraction of the places at which a landmark would be localised as accurately as asked."""
         return float((self.radii <= self.asked).mean())
 
     @property
     def seconds(self) -> float:
-        """Until the last drone is down, with all flying at once."""
+        """The time until the last drone is down, battery swaps included, with all flying at once."""
         swap, robots = self.brief.scenario.robots.swap_time, np.array([flight.robot for flight in self.flights])
         return float(np.bincount(robots, [flight.seconds + swap for flight in self.flights]).max() - swap)
 
 
 def _flights(brief: Brief, airspace: Airspace, passes: list[Pass], team: list[int]) -> list[Flight]:
-    """Detours and climbs are known only afterwards, so the budget is cut until every flight fits its battery."""
+    """The team's flights. Detours and climbs are known only afterwards, so it retries until each fits a battery."""
     robots, vehicle = brief.scenario.robots, brief.vehicle
     limit = PACE * (robots.endurance or _NO_BATTERY)
     budget = limit - vertical_seconds(robots.altitude, vehicle)
@@ -63,8 +64,8 @@ def _flights(brief: Brief, airspace: Airspace, passes: list[Pass], team: list[in
     )
 
 
-def _with_room(brief: Brief, airspace: Airspace, passes: list[Pass], remarks: list[str]) -> list[Flight]:
-    """With as many of the drones as can be kept apart. One always can."""
+def _flights_kept_apart(brief: Brief, airspace: Airspace, passes: list[Pass], remarks: list[str]) -> list[Flight]:
+    """Flights for as many of the drones as can be kept apart; one always can. It adds to `remarks` if not for all."""
     ceiling, team = _CEILING if brief.scenario.robots.altitude <= _CEILING else np.inf, airspace.team
     if len(team) < len(airspace.pads):
         remarks.append(f"obstacles or the world's edge cut off {len(airspace.pads) - len(team)} of the starts")
@@ -81,13 +82,11 @@ def _with_room(brief: Brief, airspace: Airspace, passes: list[Pass], remarks: li
 
 
 def _cautions(planned: Planned, goal: float) -> Iterator[str]:
+    """Warnings for the user about a plan whose passes aim for a 95 % radius of `goal` metres."""
     robots, airspace = planned.brief.scenario.robots, planned.airspace
     if goal > planned.asked:
-        cause = (
-            "robots.position_sigma"
-            if robots.position_sigma > planned.asked / 4
-            else "the sensor at this height and speed"
-        )
+        has_poor_poses = robots.position_sigma > planned.asked / 4
+        cause = "robots.position_sigma" if has_poor_poses else "the sensor at this height and speed"
         yield f"{cause} cannot give {planned.asked:.2g} m, so these flights aim for {goal:.2g} m"
     elif planned.share_met < _ENOUGH:
         yield "some places are not heard often enough, or not from all round; fly lower or slower, or give more room"
@@ -100,13 +99,14 @@ def _cautions(planned: Planned, goal: float) -> Iterator[str]:
 
 
 def plan_flights(brief: Brief) -> Planned:
+    """Designs passes for the brief's targets, shares them among the drones, and forecasts the accuracy."""
     scenario, airspace, remarks = brief.scenario, Airspace.of(brief.scenario), list(brief.remarks)
     if not brief.targets.area:
         return Planned(brief, airspace, [], np.zeros((0, 2)), np.zeros(0), 0.0, 0.0, remarks)
     designer = Designer(brief, airspace)
     if not (passes := designer.passes()):
         raise InputError("world: it keeps the drones out of hearing of all that is to be found")
-    flights = _with_room(brief, airspace, passes, remarks)
+    flights = _flights_kept_apart(brief, airspace, passes, remarks)
     forecast = Forecast(scenario, designer.reaches, places_in(brief.targets, designer.spacing)[0])
     for flight in flights:
         forecast.fly(flight.waypoints, flight.robot % len(scenario.sensors))

@@ -25,38 +25,38 @@ _ACCEPTANCE = 1.5  # m from a waypoint at which the drone may turn for the next
 _LONGEST_LEG = 800.0  # m; some versions of PX4 refuse over 900
 
 
-def _command(number: int, parameters: list[Any]) -> dict[str, Any]:
+def _mission_item(number: int, parameters: list[Any]) -> dict[str, Any]:
     return {"type": "SimpleItem", "autoContinue": True, "command": number, "frame": _NO_POSITION, "params": parameters}
 
 
-def _go(number: int, place: list[float], height: float) -> dict[str, Any]:
-    """No yaw is given, so the drone faces its course."""
-    item = _command(number, [0, _ACCEPTANCE * (number == _WAYPOINT), 0, None, *place, height])
+def _navigation_item(number: int, place: list[float], height: float) -> dict[str, Any]:
+    """A mission item that flies to a latitude and longitude. It gives no yaw, so the drone faces its course."""
+    item = _mission_item(number, [0, _ACCEPTANCE * (number == _WAYPOINT), 0, None, *place, height])
     return item | {"frame": _ABOVE_HOME, "Altitude": height, "AltitudeMode": 1, "AMSLAltAboveTerrain": None}
 
 
-def _places(frame: LocalFrame, points: Floats) -> list[list[float]]:
+def _lat_lon(frame: LocalFrame, points: Floats) -> list[list[float]]:
     return list(frame.to_earth(points[:, :2])[:, ::-1].round(8).tolist())
 
 
-def _polygon(frame: LocalFrame, polygon: shapely.Polygon, is_inclusion: bool) -> dict[str, Any]:
+def _fence_polygon(frame: LocalFrame, polygon: shapely.Polygon, is_inclusion: bool) -> dict[str, Any]:
     corners = shapely.get_coordinates(polygon.exterior)[:-1]
     corners = corners[::-1] if polygon.exterior.is_ccw else corners
-    return {"version": 1, "inclusion": is_inclusion, "polygon": _places(frame, corners)}
+    return {"version": 1, "inclusion": is_inclusion, "polygon": _lat_lon(frame, corners)}
 
 
 def write_plan(
     flight: Flight, airspace: Airspace, frame: LocalFrame, ground: float, autopilot: str, path: Path
 ) -> None:
-    """`ground` is the pad's altitude, which only the ground station's own picture uses."""
+    """Writes one flight and the geofence as a .plan file. `ground` is the pad's altitude, for display only."""
     legs = [np.linspace(a, b, math.ceil(math.dist(a, b) / _LONGEST_LEG) + 1)[1:] for a, b in pairwise(flight.waypoints)]
     points = np.vstack([flight.waypoints[:1], *legs])
-    (pad, *places), (first, *heights) = _places(frame, points), points[:, 2].round(2).tolist()
+    (pad, *places), (first, *heights) = _lat_lon(frame, points), points[:, 2].round(2).tolist()
     items = [
-        _go(_TAKE_OFF, pad, first),
-        _command(_CHANGE_SPEED, [_GROUND_SPEED, flight.vehicle.cruise_speed, -1, 0, 0, 0, 0]),
-        *(_go(_WAYPOINT, place, height) for place, height in zip(places, heights, strict=True)),
-        _command(_RETURN, [0] * 7),  # from over the pad, so that the autopilot's own way home crosses nobody's
+        _navigation_item(_TAKE_OFF, pad, first),
+        _mission_item(_CHANGE_SPEED, [_GROUND_SPEED, flight.vehicle.cruise_speed, -1, 0, 0, 0, 0]),
+        *(_navigation_item(_WAYPOINT, place, height) for place, height in zip(places, heights, strict=True)),
+        _mission_item(_RETURN, [0] * 7),  # from over the pad, so that the autopilot's own way home crosses nobody's
     ]
     mission = {
         "version": 2,
@@ -68,7 +68,10 @@ def write_plan(
         "plannedHomePosition": [*pad, ground],
         "items": [item | {"doJumpId": k + 1} for k, item in enumerate(items)],
     }
-    polygons = [_polygon(frame, airspace.fence, True), *(_polygon(frame, zone, False) for zone in airspace.keep_out)]
+    polygons = [
+        _fence_polygon(frame, airspace.fence, True),
+        *(_fence_polygon(frame, zone, False) for zone in airspace.keep_out),
+    ]
     document = {
         "fileType": "Plan",
         "version": 1,

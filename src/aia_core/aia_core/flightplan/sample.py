@@ -41,6 +41,7 @@ faults:                   # for `aia rehearse` alone: the tags that are there, a
 
 
 def write_sample(folder: Path) -> list[Path]:
+    """Writes the sample site's KML files and scenario into `folder`, and returns their paths."""
     paths = [folder / name for name in (*_OUTLINES, "pads.kml", "site.yaml")]
     if taken := [path for path in paths if path.exists()]:
         raise InputError(f"{taken[0]}: already exists; choose another folder")

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from aia_core.flightplan.airspace import OCTAGON, STEP, Airspace, Router, discs
+from aia_core.flightplan.airspace import OCTAGON, STEP, Airspace, VisibilityGraph, discs
 from aia_core.flightplan.flight import Flight
 from aia_core.flightplan.sharing import Shares
 from aia_core.models.vehicle import VehicleLimits
@@ -29,11 +29,12 @@ class BlockedError(Exception):
 
 
 def _others(lines: Mapping[int, Iterable[Floats]], robot: int) -> shapely.Geometry:
+    """The lines of every drone but this one, as one shape."""
     return shapely.MultiLineString([line for other, own in lines.items() if other != robot for line in own])
 
 
-def _apart(shares: Shares, airspace: Airspace) -> Stretches:
-    """Each drone gives up what is near another's pad, or near a pass of one before it."""
+def _trimmed(shares: Shares, airspace: Airspace) -> Stretches:
+    """The passes, less the parts that are near another drone's pad, or near a pass of an earlier drone."""
     stretches, taken = {}, np.zeros((0, 2))
     for robot, flights in shares.items():
         pads, passed = cKDTree(airspace.pads[[other for other in shares if other != robot]]), cKDTree(taken)
@@ -50,13 +51,13 @@ def _apart(shares: Shares, airspace: Airspace) -> Stretches:
 
 
 def _simplified(line: Floats) -> Floats:
-    return np.asarray(
-        shapely.get_coordinates(shapely.simplify(shapely.LineString(line), 0.005, preserve_topology=False))
-    )
+    """The corners of a line, without the points that lie straight between them."""
+    return np.asarray(shapely.get_coordinates(shapely.LineString(line).simplify(0.005, preserve_topology=False)))
 
 
-def _route(router: Router, start: Floats, end: Floats) -> Floats:
-    if (way := router.route(start, end)) is None:
+def _route(graph: VisibilityGraph, start: Floats, end: Floats) -> Floats:
+    """The shortest way from `start` to `end`. Raises a BlockedError if there is none."""
+    if (way := graph.route(start, end)) is None:
         raise BlockedError
     return way
 
@@ -64,12 +65,12 @@ def _route(router: Router, start: Floats, end: Floats) -> Floats:
 def _join(stretches: Stretches, airspace: Airspace) -> None:
     """Make one of two stretches wherever the way between them is clear of the other drones'."""
     for robot, flights in stretches.items():
-        router = Router(airspace.open_to(robot, list(stretches)))
+        graph = VisibilityGraph(airspace.open_to(robot, list(stretches)))
         others = _others({k: [line for flight in own for line in flight] for k, own in stretches.items()}, robot)
         for flight in flights:
             joined = flight[:1]
             for line in flight[1:]:
-                way = _route(router, joined[-1][-1], line[0])
+                way = _route(graph, joined[-1][-1], line[0])
                 if shapely.dwithin(shapely.LineString(way), others, _APART * airspace.gap):
                     joined.append(line)
                 else:
@@ -82,16 +83,16 @@ def _transits(stretches: Stretches, airspace: Airspace) -> Stretches:
     transits = {}
     for robot, flights in stretches.items():
         ends = [line[[0, -1]] for k, own in stretches.items() if k != robot for flight in own for line in flight]
-        router = Router(airspace.open_to(robot, list(stretches)).difference(discs(np.array(ends), airspace.gap)))
+        graph = VisibilityGraph(
+            airspace.open_to(robot, list(stretches)).difference(discs(np.array(ends), airspace.gap))
+        )
         pad = airspace.pads[robot][None]
-        transits[robot] = [
-            [_route(router, a[-1], b[0]) for a, b in pairwise([pad, *flight, pad])] for flight in flights
-        ]
+        transits[robot] = [[_route(graph, a[-1], b[0]) for a, b in pairwise([pad, *flight, pad])] for flight in flights]
     return transits
 
 
 def _layers(stretches: Stretches, transits: Stretches, airspace: Airspace) -> dict[int, int]:
-    """Greedy colouring. Layer 0 is the passes' own."""
+    """A height layer for each drone's transits, such that none that cross share one. Layer 0 is that of the passes."""
     passes, ways = (
         {k: [line for flight in own for line in flight] for k, own in s.items()} for s in (stretches, transits)
     )
@@ -104,6 +105,7 @@ def _layers(stretches: Stretches, transits: Stretches, airspace: Airspace) -> di
 
 
 def _waypoints(stretches: Sequence[Floats], transits: Sequence[Floats], low: float, high: float) -> Floats:
+    """One flight's x, y and z (n, 3): transits at height `high`, in turn with stretches at height `low`."""
     lines = [(transits[0], high)]
     for stretch, transit in zip(stretches, transits[1:], strict=True):
         lines += [(stretch, low), (transit, high)]
@@ -112,8 +114,8 @@ def _waypoints(stretches: Sequence[Floats], transits: Sequence[Floats], low: flo
 
 
 def separated(shares: Shares, airspace: Airspace, altitude: float, vehicle: VehicleLimits) -> list[Flight]:
-    """Raises a BlockedError if there is no room for so many drones."""
-    stretches = _apart(shares, airspace)
+    """Whole flights for these shares, which keep apart. Raises a BlockedError if so many drones find no room."""
+    stretches = _trimmed(shares, airspace)
     _join(stretches, airspace)
     transits = _transits(stretches, airspace)
     return [

@@ -26,6 +26,7 @@ class Endurance:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Endurance | None":
+        """What a battery allows in this scenario. None if it gives no `robots.endurance`."""
         robots, period = scenario.robots, scenario.comms.period
         if robots.endurance is None:
             return None
@@ -44,12 +45,12 @@ class Endurance:
         )
 
     def is_home(self, positions: Floats, starts: Floats) -> Bools:
-        """Both have x and y first on their last axis."""
+        """Whether each position is at its start. Both arrays have x and y first on their last axis."""
         offsets = positions[..., :2] - starts[..., :2]
         return np.asarray(np.hypot(offsets[..., 0], offsets[..., 1]) <= self.home_radius)
 
     def steps_for(self, metres: Distance, pace: float | None = None) -> Distance:
-        """The charge to have before setting out on this way home."""
+        """The steps of charge, reserve included, that a way home of so many `metres` needs."""
         return metres / ((pace or self.pace) * self.stride) + self.reserve
 
     def farthest_at(self, pace: float) -> float:
@@ -58,4 +59,5 @@ class Endurance:
 
     @property
     def farthest(self) -> float:
+        """How many metres out a robot can go at the stated pace."""
         return self.farthest_at(self.pace)

@@ -13,6 +13,7 @@ _AUTOPILOT_DEFAULTS = {"tracking_margin": 2.0, "max_acceleration": 2.0}
 
 
 def tracking_margin(scenario: Scenario) -> float:
+    """The metres by which a drone may miss its setpoint."""
     return scenario.flight.tracking_margin or _BUILT_IN_MARGIN
 
 
@@ -34,6 +35,6 @@ def allowance(scenario: Scenario) -> float:
 
 
 def for_autopilots(scenario: Scenario) -> Scenario:
-    """With the flight limits that stock PX4 and ArduCopter need, wherever the scenario states none."""
+    """The scenario with the flight limits that stock PX4 and ArduCopter need, wherever the scenario states none."""
     stated = scenario.flight.model_dump(exclude_unset=True, exclude_none=True)
     return scenario.model_copy(update={"flight": scenario.flight.model_copy(update=_AUTOPILOT_DEFAULTS | stated)})

@@ -37,11 +37,12 @@ class Role(IntEnum):
 
 
 def figure_key(sensor: int, key: str) -> str:
+    """The name of a sensor's calibration figure: `key` for the first sensor, and "sensor_k.key" for sensor k."""
     return f"sensor_{sensor}.{key}" if sensor else key
 
 
 def figures_of(calibration: Mapping[str, float], sensor: int) -> dict[str, float]:
-    """One sensor's, under their plain keys."""
+    """One sensor's calibration figures, under keys without its prefix."""
     prefix = figure_key(sensor, "")
     own = {key.removeprefix(prefix): value for key, value in calibration.items() if key.startswith(prefix)}
     return {key: value for key, value in own.items() if "." not in key}
@@ -73,6 +74,7 @@ class Scans:
         return np.repeat(np.arange(len(self.robots)), np.diff(self.first))
 
     def pick(self, index: int) -> "Scans":
+        """Scan number `index` alone."""
         one, span = slice(index, index + 1), slice(self.first[index], self.first[index + 1])
         first = np.array([0, span.stop - span.start])
         robot = self.robots[one], self.poses[one], self.heights[one]
@@ -80,7 +82,7 @@ class Scans:
         return Scans(self.step, *robot, first, self.landmarks[span], self.values[span], self.unlisted[before:until])
 
     def numbered(self, index_of: Mapping[str, int]) -> "Scans":
-        """With a number for each unlisted landmark. Readings of those that have none are dropped."""
+        """The scans with each unlisted id given its number from `index_of`. Readings of other ids are dropped."""
         if not self.unlisted:
             return self
         landmarks = self.landmarks.copy()
@@ -90,6 +92,7 @@ class Scans:
         return replace(self, first=first, landmarks=landmarks[known], values=self.values[known], unlisted=())
 
     def only(self, robots: Ints) -> "Scans":
+        """The scans of these robots alone."""
         kept = np.flatnonzero(np.isin(self.robots, robots))
         if len(kept) == len(self.robots):
             return self
@@ -124,6 +127,7 @@ class Findings:
     fixed_at: Sequence[float] = ()  # for each, the time that a mobile one's estimate was kept from; else infinite
 
     def learnt(self, sensor: int) -> dict[str, float]:
+        """The calibration figures of sensor number `sensor`."""
         return figures_of(self.calibration, sensor)
 
 
@@ -152,10 +156,12 @@ class Belief:
 
     @property
     def has_work(self) -> bool:
+        """Whether there is ground to search, or a landmark to localise."""
         return self.searching or bool((self.status == Status.OPEN).any())
 
     @property
     def finished(self) -> bool:
+        """Whether the work is done, and every robot with a battery is home."""
         return not (self.has_work or self.homing)
 
 

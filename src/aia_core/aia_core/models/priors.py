@@ -11,7 +11,7 @@ from aia_core.scenario.schema import LandmarkItem, Motion, Scenario
 from aia_core.world.area import search_area
 
 
-def _first(given: float | None, otherwise: float) -> float:
+def _or_default(given: float | None, otherwise: float) -> float:
     return otherwise if given is None else given
 
 
@@ -37,17 +37,19 @@ class Priors:
     def of(
         cls, scenario: Scenario, real_sensors: bool = False, items: Sequence[LandmarkItem] | None = None
     ) -> "Priors":
-        """Of the scenario's own landmarks, unless given other `items`."""
+        """The priors of the scenario's listed landmarks, or of other `items` under its defaults."""
         landmarks, still = scenario.landmarks, Motion()
         items = landmarks.items or [] if items is None else items
-        sigma = _first(landmarks.height_sigma, math.inf if real_sensors else 0.0)
+        sigma = _or_default(landmarks.height_sigma, math.inf if real_sensors else 0.0)
         motions = [item.motion or landmarks.motion or still for item in items]
         anywhere = np.array([item.mean is None for item in items], bool)
         mean = np.array([item.mean or (0, 0) for item in items], float).reshape(-1, 2)
         covariance = np.reshape([item.covariance or np.eye(2) * (item.sigma or 0) ** 2 for item in items], (-1, 2, 2))
         if anywhere.any():
             mean[anywhere], covariance[anywhere] = _over_the_area(scenario)
-        heights = [(_first(item.height, landmarks.height), _first(item.height_sigma, sigma)) for item in items]
+        heights = [
+            (_or_default(item.height, landmarks.height), _or_default(item.height_sigma, sigma)) for item in items
+        ]
         return cls(
             tuple(str(item.id) for item in items),
             mean,
@@ -64,20 +66,22 @@ class Priors:
         return [getattr(self, field.name) for field in fields(self)[1:]]
 
     def rows(self, rows: Sequence[int] | np.ndarray, ids: tuple[str, ...]) -> "Priors":
+        """The priors at these indices, under new `ids`."""
         return Priors(ids, *(array[rows] for array in self._arrays()))
 
     def joined(self, more: "Priors") -> "Priors":
         return Priors(self.ids + more.ids, *map(np.concatenate, zip(self._arrays(), more._arrays(), strict=True)))
 
     def advance(self, points: Floats) -> Floats:
-        """One point for each landmark, a step later and without noise."""
+        """Moves one point (n, 2) for each landmark by a step of its motion, without noise: x' = A x + u."""
         return np.asarray(np.einsum("mij,mj->mi", self.transition, points) + self.input)
 
     def predicted(self, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-        """A Gaussian for each landmark, a step later."""
+        """Each landmark's Gaussian a step later: mean A m + u, and covariance A P A' + q² I."""
         spread = self.transition @ covariance @ self.transition.transpose(0, 2, 1)
         return self.advance(mean), spread + self.noise[:, None, None] ** 2 * np.eye(2)
 
     def boxes(self, sigmas: float) -> Floats:
+        """For each prior, x min, y min, x max and y max at so many `sigmas` from its mean."""
         extent = sigmas * np.sqrt(self.covariance[:, [0, 1], [0, 1]])
         return np.hstack([self.mean - extent, self.mean + extent])

@@ -30,7 +30,7 @@ _WIDE = 1.5  # sigma over reach, past which lanes find a landmark sooner than ma
 
 
 def without_truth(scenario: Scenario) -> Scenario:
-    """The robots' briefing. Its seed comes from the briefing itself, since the truth is drawn from the scenario's."""
+    """The scenario less its true positions and faults. The seed, which draws the truth, becomes a hash of the rest."""
     items = [item.model_copy(update={"truth": None, "true_height": None}) for item in scenario.landmarks.items or ()]
     landmarks = scenario.landmarks.model_copy(update={"items": items})
     layout = [*(scenario.robots.starts or ()), *(item.mean for item in items if item.mean)]
@@ -71,6 +71,7 @@ class Problem:
 
     @cached_property
     def traits(self) -> list[Traits]:
+        """What each sensor's readings depend on, such as the heading."""
         return [METRIC if s.is_metric else traits(kernel) for s, kernel in zip(self.sensors, self.kernels, strict=True)]
 
     @cached_property
@@ -128,11 +129,12 @@ class Problem:
 
     @property
     def searches(self) -> bool:
-        """Whether the team keeps a coverage map."""
+        """Whether the team searches an area, and so keeps a coverage map."""
         return self.discovers or bool(self.wide.any())
 
     @cached_property
     def raster(self) -> Raster:
+        """The cells of the coverage map."""
         area, settings = self._wide_part(self.wide), self.settings
         size = cell_size(area.bounds, self.reach) or cell_size(area.bounds, self.range) or self.reach
         # The box round a map holds much that is no part of the site.
@@ -144,19 +146,20 @@ class Problem:
         return raster
 
     @cached_property
-    def _unlisted(self) -> Priors:
+    def _unlisted_prior(self) -> Priors:
         return Priors.of(self.settings, self.real_sensors, [LandmarkItem()])
 
     @cached_property
     def possible_priors(self) -> Priors:
-        """The listed landmarks', and then one for any that may be discovered."""
+        """The listed landmarks' priors, and then one more that stands for any that may be discovered."""
         return self.priors.joined(self.priors_of_unlisted(("",))) if self.discovers else self.priors
 
     def priors_of_unlisted(self, ids: tuple[str, ...]) -> Priors:
-        return self._unlisted.rows([0] * len(ids), ids)
+        """Priors for discovered landmarks with these ids: each may be anywhere in the area."""
+        return self._unlisted_prior.rows([0] * len(ids), ids)
 
     def priors_for(self, ids: tuple[str, ...]) -> Priors:
-        """For a belief's landmarks: the listed ones, then those discovered."""
+        """The priors for a belief's `ids`: of the listed landmarks, then of those discovered."""
         if len(ids) != len(self._with_discovered.ids):
             self._with_discovered = self.priors.joined(self.priors_of_unlisted(ids[len(self.priors.ids) :]))
         return self._with_discovered
@@ -166,7 +169,7 @@ class Problem:
         return along_ground(slant, self._rise)
 
     def edge(self, belief: Belief, sensor: int | None = None) -> Edge:
-        """A sensor's edge as far as it has been learnt. By default, that of the one with the shortest reach."""
+        """A sensor's detection edge as learned so far. By default, that of the sensor with the shortest reach."""
         k = self.shortest if sensor is None else sensor
         return Edge.of(belief.findings.learnt(k), Edge(self.sensors[k].range, self.settings.estimator.range_fade))
 
@@ -177,6 +180,7 @@ class Problem:
         return self.kernels[k]._replace(range=max(edge.reach - edge.width, edge.reach / 2))
 
     def prior_belief(self) -> Belief:
+        """The belief before any scan."""
         priors, everything = self.priors, np.ones(len(self.priors.ids), bool)
         status, never = np.full(len(everything), Status.OPEN), np.full(len(self.starts), -1)
         findings = Findings(

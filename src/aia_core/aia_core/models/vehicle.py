@@ -48,7 +48,7 @@ class VehicleLimits:
 
     @classmethod
     def on_stored_mission(cls, scenario: Scenario) -> "VehicleLimits":
-        """A mission file sets the speed alone, so the autopilot's own limits hold besides the scenario's."""
+        """The limits when an autopilot flies a mission file, which sets the speed alone: the lower of its and ours."""
         stated = cls.of(scenario)
         return replace(
             stated,

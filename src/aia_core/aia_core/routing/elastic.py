@@ -1,4 +1,4 @@
-"""Pulls tours taut, as an elastic net: tension shortens each, and a cell that would go unheard pulls the nearest back.
+"""Shortens tours as an elastic net: tension pulls each taut, and a cell left uncovered pulls the nearest point back.
 
 Lanes then bend to the area, and ground that a robot covers on its way to its lane is not covered twice.
 """
@@ -11,7 +11,7 @@ import numpy as np
 from aia_core.jit.kernels import inner_kernel, kernel
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Bools, Floats, Ints
-from aia_core.routing.progress import along
+from aia_core.routing.paths import arc_lengths, points_at
 from aia_core.world.walls import Walls, in_sight, norm
 
 _SPACING = 0.45  # radii between viewpoints
@@ -25,13 +25,11 @@ _BIAS_GAIN, _MOST_BIAS = 6.0, 0.5  # radii of bias for each share by which a tou
 
 
 class _Net(NamedTuple):
-    points: Floats  # of all tours, in metres from the raster's corner
-    owner: Ints  # the tour of each
-    fixed: Bools
+    points: Floats  # (n, 2) [m]: of all tours, one after another
+    owner: Ints  # the tour of each point
+    fixed: Bools  # the point cannot move
     tension: Floats  # of each tour
-    bias: (
-        Floats  # metres by which each tour counts as nearer to a cell, so that a short one takes ground from a long one
-    )
+    bias: Floats  # m by which each tour counts as nearer to a cell, so that a short one takes ground from a long one
 
 
 class _Cells(NamedTuple):
@@ -44,8 +42,8 @@ class _Cells(NamedTuple):
 
 
 @inner_kernel
-def _assign(cells: _Cells, net: _Net, least: Floats, nearest: Ints) -> None:
-    """Each wanted cell's nearest point, where that is within reach of its pull."""
+def _find_nearest(cells: _Cells, net: _Net, least: Floats, nearest: Ints) -> None:
+    """Fills in each cell's `nearest` point and its biased distance, wherever a point is nearer than `least`."""
     points, size, pull_range = net.points, cells.size, _PULL_RANGE * cells.radius
     rows, columns = cells.wanted.shape
     for i in range(len(points)):
@@ -62,22 +60,20 @@ def _assign(cells: _Cells, net: _Net, least: Floats, nearest: Ints) -> None:
 
 @kernel
 def _active_cells(cells: _Cells, net: _Net) -> Floats:
-    """The cells that may soon pull: x, y, and the nearest point."""
+    """The cells that are uncovered or nearly so, as rows of x, y and the index of the nearest point."""
     rows, columns = cells.wanted.shape
     least, nearest = np.empty((rows, columns)), np.full((rows, columns), -1)
     for row in range(rows):
         for column in range(columns):
             least[row, column] = np.inf if cells.wanted[row, column] else -np.inf
-    _assign(cells, net, least, nearest)
+    _find_nearest(cells, net, least, nearest)
     active, count = np.empty((least.size, 3)), 0
     for row in range(rows):
         for column in range(columns):
             i = nearest[row, column]
             if i >= 0 and least[row, column] + net.bias[net.owner[i]] > 0.88 * cells.at_turns:
-                active[count, 0], active[count, 1] = (
-                    cells.x + (column + 0.5) * cells.size,
-                    cells.y + (row + 0.5) * cells.size,
-                )
+                active[count, 0] = cells.x + (column + 0.5) * cells.size
+                active[count, 1] = cells.y + (row + 0.5) * cells.size
                 active[count, 2] = i
                 count += 1
     return active[:count]
@@ -85,7 +81,7 @@ def _active_cells(cells: _Cells, net: _Net) -> Floats:
 
 @inner_kernel
 def _may_move(walls: Walls, net: _Net, i: int, x: float, y: float) -> bool:
-    """It stays in free space, and in sight of its neighbours."""
+    """Whether point i can move to (x, y) and stay in free space, in sight of its neighbours on the tour."""
     if len(walls.edges) == 0:
         return True
     for k in range(i - 1, min(i + 2, len(net.owner))):
@@ -97,6 +93,7 @@ def _may_move(walls: Walls, net: _Net, i: int, x: float, y: float) -> bool:
 
 @inner_kernel
 def _radius_at(cells: _Cells, net: _Net, i: int) -> float:
+    """The radius that point i covers: `cells.radius` on a straight pass, down to `cells.at_turns` at a corner."""
     points, straightness = net.points, 0.0
     if 0 < i < len(points) - 1 and net.owner[i - 1] == net.owner[i + 1]:
         ax, ay = points[i, 0] - points[i - 1, 0], points[i, 1] - points[i - 1, 1]
@@ -107,7 +104,7 @@ def _radius_at(cells: _Cells, net: _Net, i: int) -> float:
 
 @kernel
 def _relax(walls: Walls, cells: _Cells, net: _Net, stiffness: float) -> None:
-    """Damped Newton steps with momentum, one point at a time."""
+    """Moves the points towards the balance of tension and the cells' pull, by damped Newton steps with momentum."""
     points, radius = net.points, cells.radius
     velocity, force, active = np.zeros_like(points), np.zeros((len(points), 3)), np.zeros((0, 3))
     radii = np.array([_radius_at(cells, net, i) for i in range(len(points))])
@@ -146,13 +143,13 @@ def _relax(walls: Walls, cells: _Cells, net: _Net, stiffness: float) -> None:
 
 
 def _evenly(path: Floats, spacing: float) -> Floats:
-    lengths = along(path)
-    marks = np.linspace(0, lengths[-1], math.ceil(lengths[-1] / spacing) + 1)
-    return np.column_stack([np.interp(marks, lengths, column) for column in path.T])
+    """The path resampled at equal distances of at most `spacing` metres, with both its ends."""
+    length = arc_lengths(path)[-1]
+    return points_at(path, np.linspace(0, length, math.ceil(length / spacing) + 1))
 
 
 def _resampled(problem: Problem, path: Floats, spacing: float) -> Floats:
-    """Evenly, but with the corners that lead round obstacles kept."""
+    """The path resampled evenly, but with the corners that lead round obstacles kept."""
     if problem.space.is_open or len(path) < 2:
         return _evenly(path, spacing)
     sees, parts, start = problem.geodesics.sees, [path[:1]], 0
@@ -171,8 +168,8 @@ def _resampled(problem: Problem, path: Floats, spacing: float) -> Floats:
     return np.vstack(parts)
 
 
-def _net(problem: Problem, paths: list[Floats], delays: Floats, bias: float) -> _Net:
-    """The longest tours pull hardest, and the others reach out for their ground."""
+def _net_of(problem: Problem, paths: list[Floats], delays: Floats, bias: float) -> _Net:
+    """A net of these paths, in which longer tours have more tension, and shorter ones more of `bias` metres."""
     sizes, points = np.array([len(path) for path in paths]), np.vstack(paths)
     owner, ends = np.repeat(np.arange(len(paths)), sizes), sizes.cumsum()
     fixed = np.zeros(len(points), bool)
@@ -188,9 +185,12 @@ def _net(problem: Problem, paths: list[Floats], delays: Floats, bias: float) -> 
 def tighten(
     problem: Problem, paths: list[Floats], delays: Floats, cells: Ints, radii: tuple[float, float]
 ) -> list[Floats]:
-    """Each path begins at its robot, which is `delays` metres late, and with a battery ends at its start.
+    """Shorter and more equal paths that still cover nearly all of `cells` of the problem's raster.
 
-    Nearly all of the revision's cells stay within its radius of a point.
+    Args:
+        paths: (n, 2) [m] for each robot. Each begins at its robot, and with a battery ends at its start.
+        delays: metres by which each robot sets out late.
+        radii: metres to either side that a path covers, where it is straight and where it turns.
     """
     raster, radius, spacing = problem.raster, radii[0], _SPACING * radii[0]
     wanted = np.zeros(raster.inside.shape, bool)
@@ -202,7 +202,7 @@ def tighten(
     for stage, progress in enumerate((np.linspace(0, 1, stages) ** 3).tolist()):
         if stage < stages - 2:  # it cuts corners, which the last stages mend
             paths = [_resampled(problem, path, spacing) for path in paths]
-        net = _net(problem, paths, delays, radius * (1 - progress))
+        net = _net_of(problem, paths, delays, radius * (1 - progress))
         _relax(problem.space.walls, area, net, pull * _SOFT * (_STIFF / _SOFT) ** progress)
         paths = np.split(net.points, np.flatnonzero(np.diff(net.owner)) + 1)
     return paths

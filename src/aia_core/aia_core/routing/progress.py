@@ -1,8 +1,6 @@
-"""Passing along a route of viewpoints. The robot and the station judge its progress by one rule."""
+"""How far a robot has got along a route of viewpoints. The robot and the station judge that by one rule."""
 
 import math
-
-import numpy as np
 
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats
@@ -12,18 +10,8 @@ THERE, _ON_THE_WAY = 0.3, 0.15
 _NEAR_WAIT, _FAR_WAIT = 2, 60  # steps without getting nearer to a viewpoint, after which it is left out
 
 
-def along(points: Floats) -> Floats:
-    """Metres from the first of these points to each, by way of the others."""
-    return np.r_[0, np.hypot(*np.diff(points, axis=0).T).cumsum()][: len(points)]
-
-
-def first_metres(points: Floats, length: float) -> Floats:
-    """Up to the first point past `length`."""
-    return points[: np.searchsorted(along(points), length) + 1]
-
-
 def passed(problem: Problem, position: Floats, route: Floats, steps: int = 1) -> int:
-    """How many of the route's viewpoints are behind a robot that has followed it for so many steps."""
+    """How many viewpoints of `route` (n, 2) are behind a robot that has followed it for `steps` to `position`."""
     stride, here, count = problem.stride, position.tolist(), 0
     points = route[: 8 * (steps + 1)].tolist()  # no more lie within reach of these steps
     for point, following in zip(points, [*points[1:], None], strict=False):
@@ -40,18 +28,18 @@ def passed(problem: Problem, position: Floats, route: Floats, steps: int = 1) ->
 
 
 class Progress:
-    """The station's view. It leaves out a viewpoint that a robot gets no nearer to, as when another stands there."""
+    """The station's count of viewpoints passed. It skips one that a robot gets no nearer to, as when it is occupied."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._nearest: dict[int, tuple[list[float], float, int]] = {}  # viewpoint, least distance, and steps since
 
     def forget(self, robot: int) -> None:
-        """It has other business."""
+        """Restarts the wait for a robot that has left its route for another task."""
         self._nearest.pop(robot, None)
 
     def behind(self, robot: int, position: Floats, route: Floats) -> int:
-        """How many viewpoints the robot is done with, at an exchange."""
+        """How many of the route's first viewpoints the robot has passed or is to skip. Call it once an exchange."""
         problem, count = self._problem, passed(self._problem, position, route, self._problem.period)
         if count or not len(route):
             return count

@@ -1,88 +1,99 @@
-"""Route first, cluster second: one back-and-forth path through all the viewpoints, cut into a flight for each robot."""
+"""Route first, cluster second: joins stretches into one path, and splits that path into flights of equal length."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from aia_core.numerics.arrays import Floats, Ints
+from aia_core.numerics.arrays import Bools, Floats, Ints
+from aia_core.routing.lanes import Lanes
 from aia_core.world.detours import Detours
 
-_BISECTIONS = 14
-_LONGEST_LEG = 1e7  # metres; stands for one that is cut off
+_TOLERANCE = 2**-14  # of the longest flight
+_LONGEST_LEG = 1e7  # m; stands for one that no way leads along
+
+
+def chain(ends: Floats, entry: int, distances: Callable[[Floats, Floats], Floats] = cdist) -> Ints:
+    """Orders stretches by nearest neighbour, and returns the end at which each is entered, in turn.
+
+    Stretch k runs between points 2k and 2k + 1 of `ends`, and the path begins at end `entry`.
+    """
+    used, entries = np.zeros(len(ends)), []
+    for _ in range(len(ends) // 2):
+        entries.append(entry)
+        used[[entry, entry ^ 1]] = np.inf
+        entry = int((distances(ends[entry ^ 1, None], ends)[0] + used).argmin())
+    return np.array(entries)
 
 
 @dataclass(frozen=True)
-class Lanes:
-    points: Floats  # the viewpoints, in order along each lane
-    lane: Ints  # of each
-    across: Floats  # unit vector from one lane to the next
-    width: float  # between lanes
+class Splitter:
+    """Splits a path of n points into consecutive flights. Costs are all in metres, or all in seconds."""
+
+    along: Floats  # (n,): the cost from the path's first point to each
+    away: Floats  # (base, n): the cost between each base and each point
+    returns: bool  # a flight ends at its base; otherwise it enters its part at the nearer end, and stops at the other
+    may_end: Bools  # (n,): a flight may end at this point
+
+    def costs(self, base: int | slice, first: int | Ints, last: Ints) -> Floats:
+        """The cost of each flight from `base` that covers points `first` to `last`."""
+        ways = (np.add if self.returns else np.minimum)(self.away[base, first], self.away[base, last])
+        return np.asarray(self.along[last] - self.along[first] + ways)
+
+    def cuts(self, bases: Ints, limit: float) -> list[int]:
+        """Flight k leaves from bases[k], and takes points cuts[k] up to cuts[k + 1]: as many as `limit` allows."""
+        cuts = [0]
+        for base in bases.tolist():
+            first = min(cuts[-1], len(self.along) - 1)
+            ends = np.arange(cuts[-1], np.searchsorted(self.along, self.along[first] + limit, "right"))
+            fits = (self.costs(base, first, ends) <= limit) & self.may_end[ends]
+            cuts.append(int(ends[fits].max(initial=cuts[-1] - 1)) + 1)
+        return cuts
+
+    def covers(self, bases: Ints, limit: float) -> bool:
+        """Whether these flights cover the whole path with none costing over `limit`."""
+        return self.cuts(bases, limit)[-1] == len(self.along)
+
+    def least_limit(self, bases: Ints, low: float, high: float) -> float:
+        """The least limit from `low` up at which these flights cover the path, by bisection. At `high` they must."""
+        while high - low > high * _TOLERANCE:
+            middle = (low + high) / 2
+            low, high = (low, middle) if self.covers(bases, middle) else (middle, high)
+        return high
 
 
-def _legs(points: Floats, detours: Detours) -> Floats:
-    return np.minimum(detours.legs(points), _LONGEST_LEG)
+def _one_flight_each(path: Ints, legs: Floats, away: Floats) -> tuple[float, list[Ints]]:
+    """Splits the path evenly, then matches its parts to the robots. Returns the longest flight [m], and each robot's.
 
-
-def _runs(lanes: Lanes, detours: Detours) -> Ints:
-    """The first and last viewpoint of each stretch of lane that no obstacle and no bay interrupts."""
-    breaks = (np.diff(lanes.lane) != 0) | (_legs(lanes.points, detours) > 1.5 * lanes.width)
-    ends = np.flatnonzero(np.r_[breaks, True])
-    return np.column_stack([np.r_[0, ends[:-1] + 1], ends])
-
-
-def _path(points: Floats, runs: Ints, entry: int, detours: Detours) -> Ints:
-    """From end `entry` of the runs, always on to the nearest end of another."""
-    ends = points[runs.ravel()]
-    hubs, barred, parts = detours.hubs(ends), np.zeros(len(ends)), []
-    for _ in runs:
-        first, last = runs.ravel()[[entry, entry ^ 1]]
-        parts.append(np.arange(first, last + 1) if first <= last else np.arange(first, last - 1, -1))
-        barred[[entry, entry ^ 1]] = np.inf
-        entry = int((np.hypot(*(ends - ends[entry ^ 1]).T) + detours.excess[hubs[entry ^ 1], hubs] + barred).argmin())
-    return np.concatenate(parts)
-
-
-def _cuts(along: Floats, away: Floats, longest: float) -> list[int]:
-    """Each robot in turn takes as much of the path as it can do in `longest`, entering it from either end."""
-    cuts = [0]
-    for entries in away:
-        start = cuts[-1]
-        end = start + int(np.searchsorted(along[start:], along[min(start, len(along) - 1)] + longest, "right"))
-        lengths = (
-            along[start:end] - along[start : start + 1] + np.minimum(entries[start:end], entries[start : start + 1])
-        )
-        cuts.append(start + int(np.flatnonzero(np.r_[0, lengths] <= longest)[-1]))
-    return cuts
-
-
-def _split(path: Ints, points: Floats, away: Floats, detours: Detours) -> tuple[float, list[Ints]]:
+    `away` is the metres from each robot to each point of the path, and `legs` from each point to the next.
+    """
     from scipy.optimize import linear_sum_assignment  # slow to import, and only a search needs it
 
-    along, away = np.r_[0, _legs(points[path], detours).cumsum()], away[:, path]
-    low, high = 0.0, along[-1] + away[0, 0] + 1e-6
-    while high - low > high / 2**_BISECTIONS:
-        middle = (low + high) / 2
-        low, high = (low, middle) if _cuts(along, away, middle)[-1] == len(path) else (middle, high)
-    cuts = _cuts(along, away, high)
-    pieces = [np.arange(start, end) for start, end in zip(cuts, cuts[1:], strict=False) if end > start]
-    firsts, lasts = (np.array([piece[k] for piece in pieces]) for k in (0, -1))
-    lengths = np.minimum(away[:, firsts], away[:, lasts]) + along[lasts] - along[firsts]
-    flights, (robots, chosen) = [path[:0]] * len(away), linear_sum_assignment((lengths / high) ** 4)
-    for robot, k in zip(robots.tolist(), chosen.tolist(), strict=True):
-        flights[robot] = path[pieces[k] if away[robot, firsts[k]] <= away[robot, lasts[k]] else pieces[k][::-1]]
+    splitter, team = Splitter(np.r_[0, legs.cumsum()], away, False, np.ones(len(path), bool)), np.arange(len(away))
+    limit = splitter.least_limit(team, 0.0, splitter.along[-1] + away[0, 0] + 1e-6)
+    firsts, lasts = np.array([(a, b - 1) for a, b in pairwise(splitter.cuts(team, limit)) if b > a]).T
+    lengths, flights = splitter.costs(slice(None), firsts, lasts), [path[:0]] * len(away)
+    robots, chosen = linear_sum_assignment((lengths / limit) ** 4)
+    for robot, first, last in zip(robots, firsts[chosen], lasts[chosen], strict=True):
+        flights[robot] = path[first : last + 1][:: 1 if away[robot, first] <= away[robot, last] else -1]
     return float(lengths[robots, chosen].max()), flights
 
 
-def share_out(lanes: Lanes, positions: Floats, detours: Detours, delays: Floats) -> tuple[float, list[Ints]]:
-    """The longest flight in metres, and each robot's viewpoints. `delays` are the metres by which robots start late."""
-    points, runs = lanes.points, _runs(lanes, detours)
+def share_lanes(lanes: Lanes, positions: Floats, detours: Detours, delays: Floats) -> tuple[float, list[Ints]]:
+    """Shares lanes among robots at `positions` (robot, 2), which set out `delays` metres late.
+
+    The back-and-forth path is tried from all four corners. Returns the longest flight [m], and each robot's points.
+    """
+    points, tried = lanes.points, []
+    ends = lanes.runs(detours.legs(points), 1.5 * lanes.width).ravel()
     away = np.minimum(detours.distances(positions, points), _LONGEST_LEG) + delays[:, None]
-    best: tuple[float, list[Ints]] = np.inf, []
     for side, end in product((1, -1), (0, 1)):
-        path = _path(points, runs, (0 if side > 0 else 2 * len(runs) - 2) + end, detours)
+        entries = chain(points[ends], (0 if side > 0 else len(ends) - 2) + end, detours.distances)
+        path = np.concatenate([np.arange(ends[k & ~1], ends[k | 1] + 1)[:: -1 if k % 2 else 1] for k in entries])
         order = (side * positions @ lanes.across).argsort(kind="stable")
-        longest, flights = _split(path, points, away[order], detours)
-        if longest < best[0]:
-            best = longest, [flights[k] for k in order.argsort().tolist()]
-    return best
+        legs = np.minimum(detours.legs(points[path]), _LONGEST_LEG)
+        longest, flights = _one_flight_each(path, legs, away[np.ix_(order, path)])
+        tried.append((longest, [flights[k] for k in order.argsort().tolist()]))
+    return min(tried, key=lambda result: result[0])

@@ -25,33 +25,41 @@ _REPEAT_STEPS = 5  # silence repeats in one place, so a robot that stays in a ce
 _STALE = 0.005  # share by which the edge may move before the map is made again
 
 
-def _doubt_by_height(problem: Problem, edge: Edge) -> float:
+def _sigma_by_height(problem: Problem, edge: Edge) -> float:
+    """The sigma [m] that the landmarks' unknown heights add to the reach."""
     return (problem.settings.landmarks.height_sigma or 0) * min(abs(problem.altitude - problem.height) / edge.reach, 1)
 
 
 class _Reaches(NamedTuple):
-    reaches: Floats
-    weights: Floats
+    """The distribution of a landmark's reach, as a quadrature rule."""
+
+    reaches: Floats  # m
+    weights: Floats  # the probability of each
     fade: float  # as a share of the reach
     dropout: float
 
     @classmethod
     def of(cls, problem: Problem, edge: Edge) -> "_Reaches":
-        """Error in the poses, and in the landmarks' heights, acts as doubt about the reach."""
-        doubt = math.hypot(edge.doubt, problem.settings.robots.position_sigma, _doubt_by_height(problem, edge))
+        """For this detection edge, with errors in poses and in landmarks' heights counted as errors in the reach."""
+        doubt = math.hypot(edge.doubt, problem.settings.robots.position_sigma, _sigma_by_height(problem, edge))
         reaches = edge.reach * np.exp(_NODES * min(doubt / edge.reach, 0.5))
         return cls(reaches, _WEIGHTS, edge.fade / edge.reach, edge.dropout)
 
 
 @kernel
-def _silence(model: _Reaches, node: int, distance: float) -> float:
+def _miss_probability(model: _Reaches, node: int, distance: float) -> float:
+    """The probability that one scan misses a landmark at `distance` metres, if its reach is that of `node`."""
     reach = model.reaches[node]
     return 1 - (1 - model.dropout) * detection(distance, reach, model.fade * reach)
 
 
 @kernel
-def _listen(silences: np.ndarray, index: Ints, places: Floats, size: float, model: _Reaches) -> Ints:
-    """Multiply in a scan from each place, which is in metres from the corner. Returns the rows that changed."""
+def _multiply_scans(silences: np.ndarray, index: Ints, places: Floats, size: float, model: _Reaches) -> Ints:
+    """Multiplies `silences` (cell, reach) by a scan from each place. Returns the cells that changed.
+
+    `places` are x and y from the raster's corner, and the height above the landmarks [m]. `index` gives each (row,
+    column) its cell, or -1.
+    """
     farthest = model.reaches[-1] * (1 + model.fade)
     is_changed, changed, count = np.zeros(len(silences), np.bool_), np.empty(len(silences), np.int64), 0
     for scan in range(len(places)):
@@ -63,7 +71,9 @@ def _listen(silences: np.ndarray, index: Ints, places: Floats, size: float, mode
                 cell = index[row, column]
                 if distance < farthest and cell >= 0:
                     for node in range(len(model.reaches)):
-                        silences[cell, node] = max(silences[cell, node] * _silence(model, node, distance), 1e-20)
+                        silences[cell, node] = max(
+                            silences[cell, node] * _miss_probability(model, node, distance), 1e-20
+                        )
                     if not is_changed[cell]:
                         is_changed[cell], changed[count] = True, cell
                         count += 1
@@ -72,6 +82,7 @@ def _listen(silences: np.ndarray, index: Ints, places: Floats, size: float, mode
 
 @kernel
 def _average(silences: np.ndarray, cells: Ints, closest: Floats, model: _Reaches, chances: Floats) -> None:
+    """Averages `silences` over the reaches into chances[0], and over those beyond `closest` into chances[1]."""
     for cell in cells:
         missed = findable = 0.0
         for node in range(len(model.reaches)):
@@ -82,12 +93,15 @@ def _average(silences: np.ndarray, cells: Ints, closest: Floats, model: _Reaches
 
 @kernel
 def _by_pass(model: _Reaches, offsets: Floats, rise: float, spacing: float, scans: int) -> Floats:
+    """The probability that 2 `scans` scans, `spacing` apart on a line, all miss a landmark at each side offset."""
     missed = np.zeros(len(offsets))
     for i in range(len(offsets)):
         for node in range(len(model.reaches)):
             silence = model.weights[node]
             for scan in range(-scans, scans):
-                silence *= _silence(model, node, math.sqrt(offsets[i] ** 2 + ((scan + 0.5) * spacing) ** 2 + rise**2))
+                silence *= _miss_probability(
+                    model, node, math.sqrt(offsets[i] ** 2 + ((scan + 0.5) * spacing) ** 2 + rise**2)
+                )
             missed[i] += silence
     return missed
 
@@ -101,19 +115,21 @@ def missed_by_pass(problem: Problem, edge: Edge, offsets: Floats, turning: bool 
 
 
 def search_edges(problem: Problem, calibration: Mapping[str, float], heights: Floats) -> list[Edge]:
-    """Of each sensor that is carried. `heights` has the mean and sigma of each landmark that is localised."""
+    """The detection edge of each sensor, to search by. `heights` (n, 2) are localised landmarks' means and sigmas."""
     stated = enumerate(problem.settings.sensor_ranges)
-    return [_levelled(problem, Edge.of(figures_of(calibration, k), Edge(reach)), heights) for k, reach in stated]
+    return [
+        _over_level_ground(problem, Edge.of(figures_of(calibration, k), Edge(reach)), heights) for k, reach in stated
+    ]
 
 
-def _levelled(problem: Problem, edge: Edge, heights: Floats) -> Edge:
+def _over_level_ground(problem: Problem, edge: Edge, heights: Floats) -> Edge:
     """The edge that, over level ground, would hear as far as this one does at the heights found so far."""
     found = heights[(heights[:, 1] > 0) & (heights[:, 1] < edge.reach / 4), 0]
     if len(found) < 2:
         return edge
     squares = edge.reach**2 + (problem.altitude - problem.height) ** 2 - (problem.altitude - found) ** 2
     reaches = np.sqrt(squares.clip(edge.reach**2 / 16))
-    stated = _doubt_by_height(problem, edge)  # it is added in any case
+    stated = _sigma_by_height(problem, edge)  # it is added in any case
     spread = max(reaches.var(ddof=1) * (1 + 1 / len(found)) - stated**2, 0)
     # Rounded, so that each new landmark does not call for a new map.
     shift, spread = (
@@ -123,17 +139,18 @@ def _levelled(problem: Problem, edge: Edge, heights: Floats) -> Edge:
 
 
 def approach_slack(problem: Problem) -> float:
-    """By how much a robot may miss the place that it makes for."""
+    """The metres by which a robot may miss the place that it makes for."""
     return min(problem.raster.size + problem.stride / 2, problem.reach / 4)
 
 
 def _has_moved(old: Edge, edge: Edge) -> bool:
+    """Whether two detection edges differ by enough to make the map again."""
     shift = max(abs(edge.reach - old.reach), abs(edge.fade - old.fade) / 2, abs(edge.doubt - old.doubt) * 2)
     return shift > _STALE * old.reach or abs(edge.dropout - old.dropout) > 0.02
 
 
 class Coverage:
-    """Its arrays have an entry for each cell of the area, in the raster's order."""
+    """The coverage map. `missed` and `findable` hold a probability for each cell of the area, in the raster's order."""
 
     def __init__(self, problem: Problem, edges: Sequence[Edge]) -> None:
         """A landmark that is hard for one sensor to hear is taken to be as hard for the others."""
@@ -150,18 +167,18 @@ class Coverage:
         self._remake(edges)
 
     def add(self, step: int, robots: Ints, places: Floats) -> None:
-        """These robots listened at x, y and z."""
+        """Takes in a scan by each of `robots`, from `places` (n, 3) [m]."""
         moved = np.hypot(*(places[:, :2] - self._counted[robots, :2]).T) > 0.99 * self._raster.size
         counts = moved | (step >= self._counted[robots, 2] + _REPEAT_STEPS)
         self._counted[robots[counts], :2], self._counted[robots[counts], 2] = places[counts, :2], step
         for k, model in enumerate(self._models):
             own = places[counts & (self._problem.sensor_of[robots] == k)]
             self._places[k].append(own - (*self._raster.origin, self._problem.height))
-            changed = _listen(self._silences, self._index, self._places[k][-1], self._raster.size, model)
+            changed = _multiply_scans(self._silences, self._index, self._places[k][-1], self._raster.size, model)
             _average(self._silences, changed, self._closest, self._longest, self._chances)
 
     def follow(self, edges: Sequence[Edge], exactly: bool = False) -> None:
-        """Judge all the scans again if an edge is no longer what they were judged by."""
+        """Makes the map again from all scans if the detection edges have changed: much, or at all if `exactly`."""
         if any(map(_has_moved, self.edges, edges)) or (exactly and list(edges) != self.edges):
             self._remake(edges)
 
@@ -170,10 +187,11 @@ class Coverage:
         self._longest = max(self._models, key=lambda model: model.reaches[0])
         self._places, self._silences[:] = [[np.vstack(places)] for places in self._places], 1
         for (places,), model in zip(self._places, self._models, strict=True):
-            _listen(self._silences, self._index, places, self._raster.size, model)
+            _multiply_scans(self._silences, self._index, places, self._raster.size, model)
         _average(self._silences, np.arange(len(self._closest)), self._closest, self._longest, self._chances)
 
     def on_raster(self, values: np.ndarray, outside: float) -> np.ndarray:
+        """A value for each cell of the area, laid out as (row, column), with `outside` in all other cells."""
         cells = np.full(self._index.shape, outside, values.dtype)
         cells[self._raster.inside] = values
         return cells

@@ -24,10 +24,10 @@ class Drifters:
         self._weights, self._step = np.ones(_COUNT), 0
 
     def update(self, step: int, robots: Ints, places: Floats, edges: list[Edge]) -> None:
-        """These robots listened at x, y and z."""
+        """Moves the particles on to `step`, and weighs them by a silent scan from each of `places` (n, 3) [m]."""
         for _ in range(self._step, step):
-            strays = self._motions.noise[:, None] * self._random.standard_normal(self._points.shape)
-            self._points = self._motions.advance(self._points) + strays
+            noise = self._motions.noise[:, None] * self._random.standard_normal(self._points.shape)
+            self._points = self._motions.advance(self._points) + noise
         self._step = max(self._step, step)
         points = np.column_stack([self._points, np.full(_COUNT, self._problem.height)])
         for k, edge in enumerate(edges):
@@ -37,6 +37,7 @@ class Drifters:
 
     @property
     def missed(self) -> float:
+        """The probability that a mobile landmark is still unheard."""
         return float(self._weights.mean())
 
     @property

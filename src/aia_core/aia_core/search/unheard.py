@@ -1,4 +1,4 @@
-"""The search for landmarks that nobody has heard and no prior places: where it is still worth while, and its end."""
+"""Decides where a search for unheard landmarks is still worth while, and when it is over."""
 
 import math
 
@@ -31,14 +31,22 @@ AREA_OUT_OF_HEARING = "obstacles or the world's bounds keep the robots out of he
 
 
 def priority_code(priority: Floats) -> np.ndarray:
+    """Priorities from 0 to 1 as an occupancy grid's bytes: 100 + 20 log10(priority), and at least 0."""
     return (100.5 + 20 * np.log10(np.maximum(priority, 1e-6, dtype=np.float32))).clip(0, 100).astype(np.int8)
 
 
 def priority_of(code: int) -> float:
+    """The inverse of `priority_code`."""
     return float(10 ** ((code - 100) / 20))
 
 
 class Unheard:
+    """Gives each cell a priority: the probability that a landmark there is unheard but can be heard, times its prior.
+
+    Attributes:
+        is_on: some cell's priority is still high enough to search for.
+    """
+
     def __init__(self, problem: Problem, edges: list[Edge], patience: int) -> None:
         """The search is given up after `patience` steps that cover nothing."""
         self._problem, self._patience = problem, patience
@@ -58,11 +66,12 @@ class Unheard:
 
     @property
     def _roaming(self) -> Drifters | None:
-        """If a mobile landmark may be unheard."""
+        """The particles for mobile landmarks, while one of those may be unheard. Otherwise None."""
         is_wanted = self._discovers_mobile or (self._pending & self._problem.priors.mobile).any()
         return self._drifters if is_wanted else None
 
     def _share_beyond_battery(self) -> float:
+        """The fraction of the area that is out of hearing only because no battery takes a robot there and back."""
         problem, raster = self._problem, self._problem.raster
         far = np.flatnonzero(raster.inside & (raster.gaps > problem.reach))
         if not (problem.endurance and len(far)):
@@ -70,7 +79,7 @@ class Unheard:
         gaps = Geodesics(problem.space, problem.starts[:, :2]).gap(raster.centres(far))
         return float((gaps < problem.reach).sum() / raster.inside.sum())
 
-    def _gaussian(self, i: int) -> tuple[tuple[slice, slice], Floats]:
+    def _prior_density(self, i: int) -> tuple[tuple[slice, slice], Floats]:
         """Landmark i's prior density against its peak, on the cells near it."""
         mean, covariance = self._problem.priors.mean[i], self._problem.priors.covariance[i]
         extent = WIDE_SIGMAS * np.sqrt(covariance.diagonal())
@@ -79,21 +88,22 @@ class Unheard:
         dx, dy = xs - mean[0], ys - mean[1]
         return window, np.exp(-0.5 * (xx * dx**2 + 2 * xy * dx * dy + yy * dy**2))
 
-    def _kinds(self, landmarks: Ints) -> tuple[Ints, Ints]:
-        """One landmark for each distinct prior, and for each landmark the place of its own among those."""
+    def _group_by_prior(self, landmarks: Ints) -> tuple[Ints, Ints]:
+        """Groups landmarks by equal priors. Returns one landmark from each group, and each landmark's group."""
         priors = self._problem.priors
         table = np.hstack([priors.mean[landmarks], priors.covariance[landmarks].reshape(-1, 4)])
         _, first, kind = np.unique(table, axis=0, return_index=True, return_inverse=True)
         return landmarks[first], kind.ravel()
 
     def _add_densities(self, landmarks: Ints, sign: int) -> None:
-        examples, kind = self._kinds(landmarks)
+        """Adds these landmarks' priors to the summed density, or with a `sign` of -1 takes them out."""
+        examples, kind = self._group_by_prior(landmarks)
         for i, count in zip(examples.tolist(), np.bincount(kind).tolist(), strict=True):
-            window, density = self._gaussian(i)
+            window, density = self._prior_density(i)
             self._density[window] += sign * count * density
 
     def update(self, scans: Scans, edges: list[Edge], heard: Bools) -> None:
-        """`heard` marks the landmarks that have been, by now."""
+        """Takes in one step's scans, and decides whether to go on. `heard` marks every landmark heard so far."""
         problem, coverage = self._problem, self.coverage
         found = self._pending & heard[: len(self._pending)]
         if found.any():
@@ -104,13 +114,13 @@ class Unheard:
         if drifters:
             drifters.update(scans.step, scans.robots, places, edges)
         coverage.follow(edges)
-        was_on, self.is_on = self.is_on, self._judge()
+        was_on, self.is_on = self.is_on, self._update_priorities()
         if was_on and not self.is_on:  # the end of a search must hold under the very reach that is reported
             coverage.follow(edges, exactly=True)
-            self.is_on = self._judge()
+            self.is_on = self._update_priorities()
         if was_on and not self.is_on and drifters and drifters.findable > _MISSED and self._sweeps < _SWEEPS:
             self.coverage, self._sweeps = Coverage(problem, edges), self._sweeps + 1
-            self.is_on = self._judge()
+            self.is_on = self._update_priorities()
         left, least_gain = float(self._priority.sum()), 0.2 * self._priority.max()
         if not self.is_on or not self._left - least_gain < left < 1.5 * self._left:
             self._left, self._progress_at = left, scans.step
@@ -118,11 +128,11 @@ class Unheard:
         self.is_on &= not self.stalled
 
     def _holes(self) -> Bools:
-        """Gaps of at least two cells by two. What is thinner counts only towards the average."""
+        """Which cells are in an uncovered gap of two by two or more. A thinner gap counts only towards the mean."""
         unheard = self.coverage.on_raster(self.coverage.findable > HOLE, False)
         return np.asarray(binary_opening(unheard, np.ones((2, 2), bool))[self._problem.raster.inside])
 
-    def _judge(self) -> bool:
+    def _update_priorities(self) -> bool:
         """Set the priorities, and say whether the search goes on."""
         problem, findable = self._problem, self.coverage.findable
         if (problem.discovers and findable.mean() > _MISSED) or (self._pending & problem.priors.anywhere).any():
@@ -133,24 +143,27 @@ class Unheard:
         return bool(self._priority.max() > _GIVE_UP)
 
     def unsearched(self, landmarks: Ints) -> Floats:
-        """The share of each one's prior that silence has not ruled out."""
+        """The fraction of each of these landmarks' priors that silence has not ruled out."""
         problem, coverage = self._problem, self.coverage
-        heard_there, (examples, kind) = coverage.on_raster(1 - coverage.missed, 0), self._kinds(landmarks)
+        heard_there, (examples, kind) = coverage.on_raster(1 - coverage.missed, 0), self._group_by_prior(landmarks)
         shares = np.full(len(examples), coverage.missed.mean())
         for row in np.flatnonzero(~problem.priors.anywhere[examples]).tolist():
-            window, density = self._gaussian(examples[row])
+            window, density = self._prior_density(examples[row])
             volume = 2 * math.pi * math.sqrt(np.linalg.det(problem.priors.covariance[examples[row]]))
             shares[row] = max(1 - (density * heard_there[window]).sum() * problem.raster.size**2 / volume, 0)
         drifted = self._drifters.missed if self._drifters else 0.0
         return np.maximum(shares[kind], drifted * problem.priors.mobile[landmarks])
 
     def missed_map(self) -> np.ndarray:
+        """By (row, column), the per cent probability that a landmark there is unheard; -1 outside the area."""
         return self.coverage.on_raster((100 * self.coverage.missed + 0.5).astype(np.int8), -1)
 
     def priority_map(self) -> np.ndarray:
+        """By (row, column), each cell's `priority_code`; -1 outside the area."""
         return self.coverage.on_raster(priority_code(self._priority * self.is_on), -1)
 
     def figures(self) -> dict[str, float]:
+        """The search's results by name: fractions of the area, the probability of a miss, and whether it finished."""
         missed, findable = self.coverage.missed, self.coverage.findable
         out_of_hearing = float((missed - findable > _OUT_OF_HEARING).mean())
         return {
@@ -161,6 +174,7 @@ class Unheard:
         }
 
     def reason(self, figures: dict[str, float], has_heard: bool) -> str:
+        """Tells the user why a landmark may have been missed, and what to do. Empty if there is no such cause."""
         if not (self._problem.discovers or self._pending.any()):
             return ""
         if self.stalled:

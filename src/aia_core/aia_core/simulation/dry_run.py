@@ -9,7 +9,7 @@ import numpy as np
 from aia_core.errors import InputError
 from aia_core.files.tables import as_text, write_table
 from aia_core.flightplan.folder import plan_files
-from aia_core.flightplan.forecast import along
+from aia_core.flightplan.forecast import poses_along
 from aia_core.flightplan.qgc import read_route
 from aia_core.geo.frame import LocalFrame
 from aia_core.numerics.arrays import Floats
@@ -22,7 +22,7 @@ _POSE_HEADINGS = "Timestamp", "Latitude", "Longitude", "Relative altitude (m)", 
 
 def _rows(scenario: Scenario, frame: LocalFrame, robot: int, route: Floats, first_step: int) -> Iterator[list[str]]:
     """A row for each reading, and one for each pose from which nothing was heard."""
-    truth, poses, start = Truth(scenario), along(route, scenario.robots.stride), datetime.now(timezone.utc)
+    truth, poses, start = Truth(scenario), poses_along(route, scenario.robots.stride), datetime.now(timezone.utc)
     listed = [str(item.id) for item in scenario.landmarks.items or ()]
     for step, (pose, (lon, lat)) in enumerate(zip(poses, frame.to_earth(poses[:, :2]), strict=True), first_step):
         scan = truth.sense(step, np.array([robot]), pose[None, [0, 1, 3]], pose[2:3])
@@ -49,7 +49,7 @@ def fly_plans(scenario: Scenario, plans: Path, out: Path | None, overwrite: bool
     for name, route in routes.items():
         robot, sensor = robots[name], scenario.sensors[robots[name] % len(scenario.sensors)]
         rows = list(_rows(scenario, frame, robot, route, int(steps[robot])))
-        steps[robot] += len(along(route, scenario.robots.stride))
+        steps[robot] += len(poses_along(route, scenario.robots.stride))
         try:
             write_table(folder / f"{name}.csv", [*_POSE_HEADINGS, "Tag ID", sensor.column], rows)
         except OSError as error:

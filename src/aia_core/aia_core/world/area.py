@@ -19,15 +19,17 @@ _LEAST_CELLS = 40  # along the longer side
 
 
 def along_ground(slant: float, rise: float) -> float:
+    """The horizontal part of a `slant` distance that rises by `rise`, and at least 5 % of it."""
     return math.sqrt(max(slant**2 - rise**2, (0.05 * slant) ** 2))
 
 
 def ground_reach(scenario: Scenario) -> float:
-    """The shortest that is stated, to a landmark at the usual height."""
+    """The shortest stated reach of any sensor, as a horizontal distance [m] to a landmark at the usual height."""
     return along_ground(min(scenario.sensor_ranges), scenario.robots.altitude - scenario.landmarks.height)
 
 
 def search_area(scenario: Scenario) -> shapely.Polygon:
+    """The ground where landmarks may lie: `landmarks.area`, or else the whole world."""
     if scenario.landmarks.area:
         return shapely.Polygon(scenario.landmarks.area)
     box = shapely.box(*Space.of(scenario).bounds)
@@ -35,7 +37,7 @@ def search_area(scenario: Scenario) -> shapely.Polygon:
 
 
 def cell_size(box: Sequence[float] | Floats, reach: float) -> float | None:
-    """None if the box is too large to be searched."""
+    """The side [m] of a coverage map's cells over `box`, for this reach. None if the box is too large to search."""
     width, height = box[2] - box[0], box[3] - box[1]
     fine = min(reach / _FINEST, max(width, height) / _LEAST_CELLS)
     size = min(max(fine, math.sqrt(width * height / _USUAL_CELLS)), reach / _COARSEST)
@@ -44,15 +46,16 @@ def cell_size(box: Sequence[float] | Floats, reach: float) -> float | None:
 
 @dataclass(frozen=True)
 class Raster:
-    """Cells are numbered along rows, from the south-west corner."""
+    """A grid of square cells over the search area, numbered along rows from the south-west corner."""
 
-    origin: Floats
-    size: float
+    origin: Floats  # x, y of that corner [m]
+    size: float  # m
     inside: Bools  # (row, column): the cell is part of the area
-    gaps: Floats  # how near a robot can get to each
+    gaps: Floats  # (row, column): how near a robot can get to the cell [m]
 
     @classmethod
     def over(cls, area: shapely.Geometry, size: float, geodesics: Geodesics, widest_gap: float) -> "Raster":
+        """Cells of `size` metres over `area`, less any that no robot can get within `widest_gap` of."""
         low, high = np.reshape(area.bounds, (2, 2))
         counts = np.maximum(np.ceil((high - low) / size - 1e-9), 1).astype(np.int64)
         origin = (low + high - counts * size) / 2

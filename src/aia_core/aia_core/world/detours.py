@@ -28,6 +28,7 @@ def _spread_out(lattice: Lattice, nodes: Ints) -> Ints:
 
 
 def _roots(toward: np.ndarray) -> Ints:
+    """The source that each node's shortest path leads to, given each node's next node `toward` it."""
     root = np.where(toward < 0, np.arange(len(toward)), toward)
     while ((farther := root[root]) != root).any():
         root = farther
@@ -63,6 +64,7 @@ class Detours:
         self.excess = (ways - _ZIGZAG * straight).clip(0, CUT_OFF).astype(np.float32)
 
     def hubs(self, points: Floats) -> Ints:
+        """The hub of each of `points` (n, 2), as an index into `excess`."""
         if len(self.excess) == 1:
             return np.zeros(len(points), np.int64)
         nodes = self._geodesics.space.roadmap.entries(points)
@@ -71,9 +73,10 @@ class Detours:
         return hubs
 
     def legs(self, points: Floats) -> Floats:
-        """From each point to the next."""
+        """The approximate metres round obstacles from each point to the next."""
         hubs = self.hubs(points)
         return np.asarray(np.hypot(*np.diff(points, axis=0).T) + self.excess[hubs[:-1], hubs[1:]])
 
     def distances(self, origins: Floats, goals: Floats) -> Floats:
+        """The approximate metres round obstacles, as (origin, goal)."""
         return np.asarray(cdist(origins, goals) + self.excess[np.ix_(self.hubs(origins), self.hubs(goals))])

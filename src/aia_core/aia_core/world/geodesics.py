@@ -21,7 +21,7 @@ _NO_LATTICE = Lattice(np.zeros((0, 2)), np.zeros(0, np.int64), np.zeros(0), 0, 0
 
 
 class Geodesics:
-    """Every answer is a pure function of its arguments, so caching cannot change a run."""
+    """Shortest ways for a team. Points are x, y [m]. Answers depend on arguments alone, so caches change no run."""
 
     def __init__(self, space: Space, starts: Floats, farthest: float = np.inf) -> None:
         """No robot goes farther than `farthest` from its start."""
@@ -63,6 +63,7 @@ class Geodesics:
         return np.asarray(np.hypot(*(points - self.nearest(points)).T))
 
     def _search(self, sources: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """Each node's path cost to the nearest of `sources`, and its next node on the way there."""
         return search(self.lattice, self.lattice.weights, np.array(sources), NO_STOP, np.inf)[:2]
 
     def field(self, x: float, y: float) -> Field:
@@ -74,7 +75,7 @@ class Geodesics:
         return Field(*_NO_FIELD, *inside)
 
     def _field(self, x: float, y: float) -> Field:
-        # Nearby goals share one search, from a node that sees them.
+        """`field`, where there are obstacles. Nearby goals share one search, from a node that sees them."""
         block = 3 * max(self.space.stride, self.lattice.spacing)
         queries = [(x, y), (round(x / block) * block, round(y / block) * block)]
         found = [(*tree.query(queries), nodes) for tree, nodes in zip(self._trees, self._nodes, strict=True)]
@@ -92,9 +93,11 @@ class Geodesics:
         return Field(*self._spread(tuple(sources)), *goal)
 
     def sees(self, a: Point, b: Point) -> bool:
+        """Whether a robot can go straight from a to b without touching an obstacle."""
         return not len(self.walls.edges) or in_sight(self.walls, a[0], a[1], b[0], b[1], 0.0)
 
     def lookahead(self, position: Point, goal: Point) -> Floats:
+        """A point in plain sight of `position`, on the shortest way to `goal`."""
         field = self.field(goal[0], goal[1])
         if not self._trees:
             return np.array([field.x, field.y])

@@ -34,6 +34,7 @@ class Field(NamedTuple):
 
 @kernel
 def link(walls: Walls, points: Floats, free: Bools, columns: int, rows: int) -> Ints:
+    """`Lattice.links`: for each point, the directions in which a robot can go straight to a `free` neighbour."""
     links = np.zeros(len(points), np.int64)
     for node in range(len(points)):
         for k in range(8 if free[node] else 0):
@@ -51,7 +52,10 @@ def link(walls: Walls, points: Floats, free: Bools, columns: int, rows: int) -> 
 def search(
     lattice: Lattice, weights: Floats, sources: Ints, stop: Bools, farthest: float
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """Dijkstra. Returns costs, each node's neighbour towards a source, and the first `stop` node (or -1)."""
+    """Dijkstra's search from `sources`, until it reaches a `stop` node or a cost of `farthest`.
+
+    Returns each node's cost, its neighbour towards a source, and the `stop` node reached (or -1).
+    """
     points, links = lattice.points, lattice.links
     cost = np.full(len(points), np.inf, np.float32)
     toward = np.full(len(points), -1, np.int32)
@@ -97,6 +101,7 @@ def entry(walls: Walls, lattice: Lattice, x: float, y: float) -> int:
 
 @kernel
 def entries(walls: Walls, lattice: Lattice, points: Floats) -> Ints:
+    """The `entry` node for each of `points` (n, 2)."""
     nodes = np.empty(len(points), np.int64)
     for i in range(len(points)):
         nodes[i] = entry(walls, lattice, points[i, 0], points[i, 1])

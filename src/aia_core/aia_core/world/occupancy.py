@@ -32,6 +32,7 @@ class MapFile(BaseModel):
 
 
 def read_map_file(path: Path) -> tuple[MapFile, Path]:
+    """The checked keys of a map's YAML file, and the path of its image."""
     keys = {key: value for key, value in read_yaml(path).items() if value is not None}
     origin = keys.get("origin")
     if isinstance(origin, list) and len(origin) == 3 and str(origin[2]).lower().lstrip("+-.") == "nan":
@@ -102,6 +103,7 @@ class OccupancyMap:
         return np.array([[cos, -sin], [sin, cos]])
 
     def to_world(self, cells: Floats) -> Floats:
+        """Points (n, 2) in metres, from columns and rows of the map."""
         return np.asarray(cells * self.resolution @ self._rotation.T + self.origin)
 
     def is_free(self, points: Floats) -> Bools:

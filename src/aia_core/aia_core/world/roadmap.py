@@ -13,6 +13,7 @@ NO_STOP = np.zeros(0, bool)
 
 
 def _spacing(walls: Walls, stride: float) -> float:
+    """The metres between lattice points: fine enough for the robot's radius and stride, within a million points."""
     width, height = walls.x_max - walls.x_min, walls.y_max - walls.y_min
     fine, coarse = min(stride, walls.radius or stride) / 3, max(walls.radius, stride / 2)
     wanted = min(max(math.sqrt(width * height / 60_000), fine), coarse, min(width, height) / 4)
@@ -47,9 +48,11 @@ class Roadmap:
         self._pieces = np.full(len(points), -1)
 
     def entries(self, points: Floats) -> Ints:
+        """For each point, the nearest node that a robot there can drive straight to, or -1."""
         return entries(self.walls, self.lattice, np.array(points, float, order="C"))
 
     def within(self, points: Floats, distance: float) -> Bools:
+        """Which nodes are nearer than `distance` to any of `points`."""
         return within(self.walls, self.lattice, np.array(points, float, order="C"), distance)
 
     def piece_at(self, points: Floats) -> Ints:

@@ -16,7 +16,7 @@ from aia_core.world.walls import SKIN, clearances, index_walls
 
 
 def _solid(index: int, corners: list[list[float]]) -> shapely.Geometry:
-    """All that an outline encloses, even where it crosses itself."""
+    """Obstacle number `index` as a shape: all that its outline encloses, even where that crosses itself."""
     solid = shapely.polygonize([shapely.node(shapely.LineString([*corners, corners[0]]))])
     if solid.is_empty:
         raise InputError(f"world.obstacles[{index}]: its corners lie on one line; give it some width")
@@ -70,7 +70,7 @@ class Space:
         files = [Path(world.map), read_map_file(Path(world.map))[1]] if world.map else []
         stamps = tuple(file.stat().st_mtime_ns for file in files if os.path.exists(file))
         radius = scenario.robots.radius if radius is None else radius
-        return _shared(world.model_dump_json(), stamps, radius, scenario.robots.stride)
+        return _cached_space(world.model_dump_json(), stamps, radius, scenario.robots.stride)
 
     @cached_property
     def roadmap(self) -> Roadmap:
@@ -80,10 +80,12 @@ class Space:
         return np.asarray(((points >= self.bounds[:2]) & (points <= self.bounds[2:])).all(1))
 
     def _outside_obstacles(self, points: Floats) -> Bools:
+        """Which points are in bounds and in no obstacle, leaving the robot's radius aside."""
         free = self.in_bounds(points) & ~shapely.intersects_xy(self._solid, *points.T)
         return np.asarray(free & self.map.is_free(points) if self.map else free)
 
     def is_free(self, points: Floats) -> Bools:
+        """For each of `points` (n, 2), whether a robot there is in bounds and clear of every obstacle."""
         free = self._outside_obstacles(points)
         if not self.is_open:
             needed = max(self.radius - 1e-9, SKIN)
@@ -102,5 +104,5 @@ class Space:
 
 
 @lru_cache(maxsize=2)
-def _shared(world: str, _stamps: tuple[int, ...], radius: float, stride: float) -> Space:
+def _cached_space(world: str, _stamps: tuple[int, ...], radius: float, stride: float) -> Space:
     return Space(WorldSection.model_validate_json(world), radius, stride)

@@ -27,6 +27,7 @@ class Walls(NamedTuple):
 
 
 def index_walls(edges: Floats, bounds: Floats, radius: float, stride: float) -> Walls:
+    """Sorts `edges`, as rows of x1, y1, x2, y2, into buckets that suit a robot of this radius and stride."""
     extent = bounds[2:] - bounds[:2]
     size = max(stride / 2, radius, math.sqrt(extent.prod() / 250_000), extent.max() / 5000)
     shape = (extent // size).astype(np.int64) + 1
@@ -122,6 +123,7 @@ def can_move(walls: Walls, ax: float, ay: float, bx: float, by: float, bulge: fl
 
 @kernel
 def clearances(walls: Walls, points: Floats, enough: float) -> Floats:
+    """The distance from each of `points` (n, 2) to the nearest edge, or `enough` if none is that near."""
     result = np.empty(len(points))
     for i in range(len(points)):
         result[i] = clearance(walls, points[i, 0], points[i, 1], points[i, 0], points[i, 1], enough)

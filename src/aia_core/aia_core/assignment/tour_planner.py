@@ -1,9 +1,8 @@
-"""Poses the team's tours as an instance for the solver, and draws them up afresh for new viewpoints."""
+"""Poses a search's tours for the router, with batteries and detours, and plans them anew for new viewpoints."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from aia_core.assignment.batteries import BatteryState
 from aia_core.assignment.situation import Situation
@@ -11,14 +10,16 @@ from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats, Ints
 from aia_core.numerics.randomness import Purpose, stream
 from aia_core.routing.elastic import tighten
-from aia_core.routing.splitting import share_out
-from aia_core.routing.tours import Instance, Tours, anneal, build, makespan
+from aia_core.routing.lanes import Lanes
+from aia_core.routing.splitting import share_lanes
+from aia_core.routing.tours import Instance, Tours, anneal, build, neighbours, visits_of
 from aia_core.search.survey import Revision
-from aia_core.search.viewpoints import Lanes, complete
+from aia_core.search.viewpoints import fill_gaps
 from aia_core.world.detours import CUT_OFF
 
 SERVICE = 1.5  # steps that any visit to a landmark takes
-_NEAR_STOPS, _NEAR_ROBOTS = 14, 3
+_NEAR = 14, 3  # stops and robots that a move may put a stop next to
+_TOTAL_WEIGHT = 0.1
 _FIRST_MOVES, _REPAIR_MOVES = 1500, 15  # for each stop
 _LEAST_FIRST_MOVES, _LEAST_REPAIR_MOVES = 200_000, 3000
 _QUICK_TOUR = 50  # stops
@@ -29,31 +30,17 @@ _MARGIN = 0.5  # steps that a change must gain, so that robots do not dither
 
 @dataclass(frozen=True)
 class Solution:
-    makespan: float
-    stops: Floats
-    flights: list[Ints]  # each robot's stops
-
-
-def _neighbours(stops: Floats, robots: Floats) -> Ints:
-    parts = [
-        first + cKDTree(points).query(stops, list(range(1, min(wanted, len(points)) + 1)))[1]
-        for first, points, wanted in ((0, stops, _NEAR_STOPS), (len(stops), robots, _NEAR_ROBOTS))
-    ]
-    return np.ascontiguousarray(np.hstack(parts))
-
-
-def _build(task: Instance, flights: list[Ints]) -> Tours:
-    robots = np.repeat(np.arange(len(flights)), [len(flight) for flight in flights])
-    return build(task, np.column_stack([robots, np.concatenate(flights)]).astype(np.int64))
+    makespan: float  # steps of the longest tour, and a little of the mean to break ties
+    stops: Floats  # (n, 2) [m]
+    flights: list[Ints]  # each robot's stops, in order
 
 
 def _solution(stops: Floats, tours: Tours) -> Solution:
-    rows = zip(tours.nodes, tours.counts, strict=True)
-    return Solution(makespan(tours), stops, [nodes[1:count].astype(np.int64) for nodes, count in rows])
+    return Solution(float(tours.times.max() + _TOTAL_WEIGHT * tours.times.mean()), stops, visits_of(tours))
 
 
-class Touring:
-    """For the robots of one exchange."""
+class TourPlanner:
+    """Plans tours for the robots that can take orders at one exchange. Its lists follow `situation.robots`."""
 
     def __init__(self, problem: Problem, situation: Situation, battery: BatteryState | None) -> None:
         self._problem, self._battery, self._robots = problem, battery, situation.robots
@@ -65,10 +52,8 @@ class Touring:
             self._origins = np.where(battery.recalled[situation.robots, None], self._homes, self._origins)
             self._delays, self._stride = battery.free_in[situation.robots], problem.stride * battery.pace
 
-    def is_recalled(self, robot: int) -> bool:
-        return self._battery is not None and bool(self._battery.recalled[robot])
-
     def _instance(self, stops: Floats, service: Floats | float = 0.0) -> Instance:
+        """The routing problem for `stops` (n, 2) [m], at each of which a robot spends `service` steps."""
         endurance, detours, count = self._problem.endurance, self._problem.detours, len(stops)
         points = np.vstack([stops, self._origins, self._homes])
         hubs = detours.hubs(points)
@@ -82,14 +67,14 @@ class Touring:
             steps, swap = float(endurance.steps - endurance.reserve), float(endurance.swap)
         return Instance(
             (points - points[0]) / self._stride, hubs, detours.excess, float(self._stride),
-            np.r_[service + np.zeros(count), self._delays], charge, steps, swap, allowed,
-            _neighbours(stops, self._origins), 1 + self._problem.service[self._robots] / SERVICE,
+            np.r_[service + np.zeros(count), self._delays], allowed, neighbours(stops, self._origins, _NEAR),
+            1 + self._problem.service[self._robots] / SERVICE, _TOTAL_WEIGHT, charge, steps, swap,
         )  # fmt: skip
 
     def repair(self, stops: Floats, flights: list[Ints], service: Floats | float = 0.0, hard: bool = False) -> Solution:
-        """Fit in the stops that `flights` lack, and improve them: a little, or by annealing if `hard`."""
+        """Inserts the stops that `flights` lack, and improves the tours: greedily, or by annealing if `hard`."""
         task, count = self._instance(stops, service), len(stops)
-        tours = _build(task, flights)
+        tours = build(task, flights)
         # With swaps, a move costs time in proportion to the tour's length.
         has_swaps = len(task.charge) and (tours.times > self._delays + task.charge).any()
         effort = count * min(_QUICK_TOUR * len(self._robots) / count, 1) if has_swaps else count
@@ -102,7 +87,8 @@ class Touring:
         temperature = _TEMPERATURE * float(np.median(legs) + np.mean(service))
         moves = int(max(_FIRST_MOVES * effort, min(_LEAST_FIRST_MOVES, 50 * count**2)))
         anneal(task, tours, moves, temperature, 1e-9, self._random)
-        return _solution(stops, tours) if makespan(tours) < repaired.makespan - _MARGIN else repaired
+        annealed = _solution(stops, tours)
+        return annealed if annealed.makespan < repaired.makespan - _MARGIN else repaired
 
     def cannot_afford(self, solution: Solution) -> list[int]:
         """The robots that need a fresh battery for their first stop. One that no battery would suit flies on."""
@@ -119,10 +105,12 @@ class Touring:
                     robots.append(robot)
         return robots
 
-    def _completed(self, stops: Floats, flights: list[Ints], revision: Revision, hard: bool) -> Solution:
-        return self.repair(complete(self._problem, stops, revision.cells, revision.radius)[0], flights, hard=hard)
+    def _with_gaps_filled(self, stops: Floats, flights: list[Ints], revision: Revision, hard: bool) -> Solution:
+        """The tours repaired to take in the further viewpoints that the revision's cells need."""
+        return self.repair(fill_gaps(self._problem, stops, revision.cells, revision.radius)[0], flights, hard=hard)
 
     def _tightened(self, solution: Solution, revision: Revision) -> Solution:
+        """The solution with its viewpoints moved by the elastic net, which shortens the tours."""
         ends = self._homes[:, None] if self._battery else self._homes[:, None][:, :0]
         parts = zip(self._origins, solution.flights, ends, strict=True)
         paths = [np.vstack([origin, solution.stops[flight], end]) for origin, flight, end in parts]
@@ -131,14 +119,14 @@ class Touring:
         )
         sizes = np.array([len(path) - 1 for path in paths])
         flights = np.split(np.arange(sizes.sum()), sizes.cumsum()[:-1])
-        return self._completed(np.vstack([path[1:] for path in paths]), flights, revision, hard=False)
+        return self._with_gaps_filled(np.vstack([path[1:] for path in paths]), flights, revision, hard=False)
 
     def plan_tours(self, revision: Revision, layouts: list[Lanes], stops: Floats, flights: list[Ints]) -> Solution:
-        """The best of the present tours and of tours along each of these layouts, as they are or pulled taut."""
+        """The quickest tours for a revision: from the present `flights` through `stops`, or along one of `layouts`."""
         problem, solutions = self._problem, []
         if len(stops):
-            solutions.append(self._completed(stops, flights, revision, hard=revision.afresh))
-        shared = [share_out(lanes, self._origins, problem.detours, self._delays * self._stride) for lanes in layouts]
+            solutions.append(self._with_gaps_filled(stops, flights, revision, hard=revision.afresh))
+        shared = [share_lanes(lanes, self._origins, problem.detours, self._delays * self._stride) for lanes in layouts]
         for rank, k in enumerate(sorted(range(len(layouts)), key=lambda k: shared[k][0])):
             if rank == 0 or (rank + 1) * len(layouts[k].points) <= _TRIED_STOPS:
                 solutions.append(self.repair(layouts[k].points, shared[k][1], hard=True))
