@@ -12,7 +12,7 @@ from ros_support import graph
 # isort: split
 from aia_msgs.msg import Range
 
-from aia_bringup.graph import Process
+from aia_bringup.process import Process
 from aia_ros import convert, mavros, topics
 
 NAMES = ("robot_0", "robot_1", "robot_2")

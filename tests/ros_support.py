@@ -20,7 +20,8 @@ from std_srvs.srv import Trigger  # noqa: E402
 
 import aia_core  # noqa: E402
 from aia_bringup.options import Options  # noqa: E402
-from aia_bringup.prepare import executable_path, prepare  # noqa: E402
+from aia_bringup.prepare import prepare  # noqa: E402
+from aia_bringup.process import executable_path  # noqa: E402
 from aia_bringup.supervisor import Supervisor, private_domain  # noqa: E402
 from aia_core.models.margins import tracking_margin  # noqa: E402
 from aia_ros import topics  # noqa: E402

@@ -31,6 +31,23 @@ def _has_gazebo():
 needs_gazebo = pytest.mark.skipif(not _has_gazebo(), reason="Gazebo (gz) is not installed: run `make gazebo`")
 
 
+@contextmanager
+def running(*command, **options):
+    with subprocess.Popen(command, **options) as child:
+        try:
+            yield child
+        finally:
+            child.terminate()
+
+
+@contextmanager
+def virtual_screen(width, height):
+    """Starts Xvfb, and yields the value for DISPLAY."""
+    command = "Xvfb", "-displayfd", "1", "-screen", "0", f"{width}x{height}x24", "-nolisten", "tcp"
+    with running(*command, stdout=subprocess.PIPE, text=True) as server:
+        yield f":{server.stdout.readline().strip()}"
+
+
 class Terminal:
     """One command in a process group of its own, as a shell would start it."""
 

@@ -3,12 +3,11 @@
 import colorsys
 import os
 import random
-import shutil
 import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -21,7 +20,7 @@ from scipy.spatial.transform import Rotation
 
 from ros_support import assert_flown_well, graph, rows
 from support import scenario
-from terminals import needs_gazebo, terminals
+from terminals import needs, needs_gazebo, terminals, virtual_screen
 
 # isort: split
 from aia_msgs.msg import MissionStatus
@@ -30,16 +29,15 @@ from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 
 import aia_core
-from aia_bringup.graph import Process
 from aia_bringup.options import Options
-from aia_bringup.prepare import executable_path, prepare
+from aia_bringup.prepare import prepare
+from aia_bringup.process import Process, executable_path
 from aia_core.flight.trajectory import at_rest
 from aia_core.models.problem import Problem
 from aia_ros import convert, topics
 from aia_sim.gazebo.installation import Gazebo
-from aia_sim.gazebo.topics import write_bridge
 from aia_sim.gazebo.view import View, robot_colour
-from aia_sim.gazebo.world import write_world
+from aia_sim.gazebo.world import write_bridge, write_world
 
 PAIR = (
     "world={bounds: [0, 0, 24, 24]} robots.starts=[[4,4],[10,4]] landmarks.accuracy=1.5 "
@@ -213,18 +211,8 @@ def test_the_death_of_the_relay_ends_the_flight_and_says_why(tmp_path):
     assert aia_core.read_result(tmp_path / "run").steps >= 10
 
 
-@contextmanager
-def virtual_screen():
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1200x850x24", "-nolisten", "tcp"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
-        try:
-            yield f":{server.stdout.readline().strip()}"
-        finally:
-            server.terminate()
-
-
 @pytest.mark.long
-@pytest.mark.skipif(not shutil.which("Xvfb"), reason="the program Xvfb is not installed")
+@needs("Xvfb")
 @needs_gazebo
 def test_the_window_shows_the_drones_with_their_trails_the_tags_and_their_ellipses(tmp_path, monkeypatch):
     def shows_all():
@@ -234,7 +222,7 @@ def test_the_window_shows_the_drones_with_their_trails_the_tags_and_their_ellips
         lines = [(np.abs(hue - wanted) < 0.04) & (saturation > 0.3) & (value > 0.99) for wanted in hues]
         return min(line.sum() for line in lines) > 300 and ((saturation == 0) & (value > 0.99)).sum() > 20
 
-    with virtual_screen() as screen, terminals(tmp_path) as shell:
+    with virtual_screen(1200, 850) as screen, terminals(tmp_path) as shell:
         monkeypatch.setenv("DISPLAY", screen)
         flight = shell.run(*demo(out=tmp_path / "run", headless=False, set=f"{PAIR} landmarks.accuracy=0.1"))
         flight.until(lambda: time.sleep(1) or shows_all())

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from ros_support import SEARCH, SMALL, assert_equals_aia_run, graph, private_domain, processes_marked, rows
+from terminals import terminals
 
 # isort: split
 from aia_msgs.msg import MissionStatus
@@ -18,8 +19,7 @@ from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters
 from rclpy.qos import qos_profile_sensor_data
 
-from aia_bringup.graph import Process
-from aia_bringup.prepare import executable_path
+from aia_bringup.process import Process, executable_path
 from aia_ros import topics
 
 DEMO = executable_path(Process("aia_bringup", "demo"))
@@ -177,6 +177,19 @@ def test_ctrl_c_leaves_no_process_and_no_traceback(tmp_path, when):
     assert "Traceback" not in log.read_text()
     assert processes_marked(mark) == []
     assert (tmp_path / "run" / "result.json").exists() == (when != "Starting")
+
+
+@pytest.mark.parametrize("when", ["Starting", "waiting"])
+def test_ctrl_c_before_the_start_leaves_no_empty_run_folder(tmp_path, monkeypatch, when):
+    monkeypatch.chdir(tmp_path)
+    with terminals(tmp_path) as shell:
+        demo = shell.run(DEMO, f"set:={SMALL}", "autostart:=false")
+        demo.expect("Starting")
+        (folder,) = Path("runs").iterdir()
+        demo.until(lambda: when == "Starting" or (folder / "journal.jsonl").exists())
+        demo.ctrl_c()
+        assert demo.finish() == 130
+    assert not folder.exists()
 
 
 def test_a_bad_scenario_fails_before_any_node_starts(tmp_path):

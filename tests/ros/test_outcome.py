@@ -12,7 +12,9 @@ from ros_support import Options
 # isort: split
 from aia_bringup.graph import Files, mission_graph
 from aia_bringup.outcome import MOST_RESTARTS, Outcome
-from aia_bringup.with_gazebo import gazebo_graph
+from aia_bringup.process import Simulation
+from aia_bringup.vehicles import VEHICLES
+from aia_bringup.with_gazebo import gazebo_processes
 from aia_sim.gazebo.installation import Gazebo
 
 KILLED = -signal.SIGKILL
@@ -21,8 +23,11 @@ KILLED = -signal.SIGKILL
 def processes(robots=2, **arguments):
     names = tuple(f"robot_{number}" for number in range(robots))
     graph = mission_graph(options := Options(**arguments), Files(*[Path()] * 4), names)
-    if options.vehicle == "gazebo":
-        graph += gazebo_graph(options, Gazebo(Path("gz"), (Path(),)), Path())
+    simulation = Simulation(None, Path(), Path(), 0, options.lockstep, 0.0, options.headless, options.opens_window)
+    if options.vehicle == "gazebo":  # which need not be installed
+        graph += gazebo_processes(Gazebo(Path("gz"), (Path(),)), simulation)
+    else:
+        graph += options.traits.simulator(simulation)
     return {process.label: process for process in graph}
 
 
@@ -80,7 +85,7 @@ def test_rviz_and_what_feeds_it_outlast_the_mission_whose_status_stands(outcome,
     assert outcome.is_final and wanted(outcome) == set() and (outcome.status, outcome.cause) == (code, "")
 
 
-@pytest.mark.parametrize("vehicle", ["ideal", "mujoco", "gazebo", "mavros"])
+@pytest.mark.parametrize("vehicle", VEHICLES)
 def test_by_default_a_computer_has_room_for_the_ros2_daemon_among_cyclones_32_participants(vehicle):
     graphs = [processes(robots, vehicle=vehicle, rviz=True) for robots in range(1, 101)]
     assert max(sum(bool(process.package) for process in graph.values()) for graph in graphs) < 32

@@ -1,10 +1,7 @@
 import itertools
 import math
 import os
-import shutil
 import signal
-import subprocess
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +12,7 @@ from PIL import Image, ImageGrab
 from scipy import ndimage
 
 from ros_support import graph
+from terminals import needs, running, virtual_screen
 
 # isort: split
 from aia_msgs.msg import MissionStatus, Plan, VehicleStatus
@@ -257,22 +255,12 @@ def test_a_mission_in_utm_is_drawn_in_points_that_survive_32_bits_and_its_death_
     assert len(set(slots)) == len(slots)
 
 
-@contextmanager
-def running(*command, **options):
-    with subprocess.Popen(command, **options) as child:
-        try:
-            yield child
-        finally:
-            child.terminate()
-
-
-@pytest.mark.skipif(not (shutil.which("rviz2") and shutil.which("Xvfb")), reason="rviz2 or Xvfb is not installed")
+@needs("rviz2")
+@needs("Xvfb")
 def test_real_rviz_draws_landmarks_and_words_in_utm_without_a_warning(tmp_path):
     arguments = site(tmp_path, UTM)
     write_rviz_config(scene(arguments["scenario"])[0], tmp_path / "view.rviz")
-    screen = ("Xvfb", "-displayfd", "1", "-screen", "0", "1600x900x24", "-nolisten", "tcp")
-    with graph(tmp_path, **arguments) as mission, running(*screen, stdout=subprocess.PIPE, text=True) as xvfb:
-        display = f":{xvfb.stdout.readline().strip()}"
+    with graph(tmp_path, **arguments) as mission, virtual_screen(1600, 900) as display:
         environment = os.environ | {"DISPLAY": display, "ROS_DOMAIN_ID": str(mission.node.context.get_domain_id())}
 
         def seen():

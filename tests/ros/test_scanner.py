@@ -13,7 +13,7 @@ from aia_msgs.msg import MissionStatus, Range
 from nav_msgs.msg import Odometry
 
 import aia_core
-from aia_bringup.graph import Process
+from aia_bringup.process import Process
 from aia_core.models.problem import Problem
 from aia_ros import convert, topics
 

@@ -15,10 +15,10 @@ from launch.utilities import AsyncSafeSignalManager
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from aia_bringup.graph import Process
 from aia_bringup.launch_exit import end_launch
 from aia_bringup.outcome import Outcome
-from aia_bringup.prepare import Mission, executable_path
+from aia_bringup.prepare import PreparedMission
+from aia_bringup.process import Process, executable_path
 from aia_ros.entry import on_stop_signals, stop_signals
 from launch import LaunchContext
 
@@ -33,7 +33,7 @@ def _prefix(process: Process) -> str | None:
 
 
 class LaunchSupervisor:
-    def __init__(self, mission: Mission, context: LaunchContext) -> None:
+    def __init__(self, mission: PreparedMission, context: LaunchContext) -> None:
         self._mission, self._context = mission, context
         self._outcome = Outcome(mission.out, get_logger("aia").info)
         self._left = len(mission.processes)
@@ -74,12 +74,14 @@ class LaunchSupervisor:
                 package=process.package,
                 executable=process.executable,
                 exec_name=process.label,
-                arguments=process.command_line,
+                arguments=process.command_line_arguments,
                 parameters=[values, *self._mission.parameter_files],
                 **common,
             )
         else:
-            action = ExecuteProcess(cmd=[executable_path(process), *process.command_line], name=process.label, **common)
+            action = ExecuteProcess(
+                cmd=[executable_path(process), *process.command_line_arguments], name=process.label, **common
+            )
         self._context.register_event_handler(
             OnProcessStart(target_action=action, on_start=lambda event, _: self._on_start(process, event))
         )

@@ -15,10 +15,10 @@ from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
 from aia_bringup.readiness import Readiness
+from aia_bringup.run_folder import claim_run_folder
 from aia_core.flight.starts import tight_start
 from aia_core.loading.store import load_scenario
 from aia_core.models.messages import Status
-from aia_core.output.folder import claim_folder
 from aia_core.output.logbook import Logbook, Progress
 from aia_ros import convert, topics
 from aia_ros.convert import SECOND, nanoseconds
@@ -76,7 +76,7 @@ class MissionNode(AiaNode):
             log.open()
             self.get_logger().info(f"resumed at step {max(log.progress.step, 0)}")
             return log
-        return Logbook(scenario, claim_folder(Path(out) if out else None, "mission", ignoring=("journal.jsonl",)))
+        return Logbook(scenario, claim_run_folder(out, "mission", ignoring=("journal.jsonl",)))
 
     @property
     def _progress(self) -> Progress:

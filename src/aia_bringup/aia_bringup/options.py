@@ -1,4 +1,4 @@
-"""The launch arguments."""
+"""The launch arguments, and what follows from them."""
 
 import os
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from aia_bringup.vehicles import VEHICLES, Vehicle
 from aia_core.errors import InputError
 from aia_core.scenario.parse import explain
 
@@ -14,7 +15,7 @@ class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     scenario: str | None = Field(None, description="A file or a bundled name. Default: benchmark, or drones_small.")
-    vehicle: Literal["ideal", "mujoco", "gazebo", "mavros"] = Field("ideal", description="What moves the robots.")
+    vehicle: Literal[tuple(VEHICLES)] = Field("ideal", description="What moves the robots.")  # type: ignore[valid-type]
     out: str = Field("", description="The run folder. Default: a new one in runs/.")
     seed: int | None = Field(None, description="Overrides the scenario's seed.")
     set: str = Field("", description="Scenario overrides, as in 'robots.count=5 planner.strategy=voronoi'.")
@@ -37,41 +38,44 @@ class Options(BaseModel):
 
     @classmethod
     def of(cls, arguments: Mapping[str, object]) -> "Options":
+        """Validate launch arguments, or raise `InputError`. An empty one takes its default."""
         try:
             return cls.model_validate({key: value for key, value in arguments.items() if value != ""})
         except ValidationError as error:
             raise InputError(f"launch argument {explain(error, cls)}") from None
 
     @property
-    def flying(self) -> bool:
-        return self.vehicle != "ideal"
+    def traits(self) -> Vehicle:
+        """Return the chosen vehicle's entry in the table of vehicles."""
+        return VEHICLES[self.vehicle]
 
     @property
-    def simulated_time(self) -> bool:
-        return self.vehicle == "gazebo" or self.lockstep
+    def uses_sim_time(self) -> bool:
+        return self.traits.has_own_clock or self.lockstep
 
     @property
-    def has_gazebo_window(self) -> bool:
-        return self.vehicle == "gazebo" and not self.headless and bool(os.environ.get("DISPLAY"))
+    def opens_window(self) -> bool:
+        """Return whether the simulator has a window, the user wants it and there is a display."""
+        return self.traits.has_window and not self.headless and bool(os.environ.get("DISPLAY"))
 
     @property
-    def real_sensors(self) -> bool:
-        return self.sensors == "real" or (self.sensors is None and self.vehicle == "mavros")
+    def has_real_sensors(self) -> bool:
+        return self.sensors == "real" or (self.sensors is None and self.traits.is_hardware)
 
     @property
     def is_local(self) -> bool:
-        """Whether all is simulated on this computer, so that no traffic should leave it."""
-        return self.part == "all" and not self.real_sensors
+        """Return whether all is simulated on this computer, so that no traffic should leave it."""
+        return self.part == "all" and not self.has_real_sensors
 
     @property
     def lockstep(self) -> bool:
-        """Whether the clock waits for the planners."""
-        return self.clock == "sim" and self.is_local and self.vehicle != "mavros"
+        """Return whether the simulated clock waits for the planners at each step."""
+        return self.clock == "sim" and self.is_local and not self.traits.is_hardware
 
-    def pace(self, robots: int) -> float:
-        """The real-time factor, 0 for no limit."""
+    def time_factor(self, robots: int) -> float:
+        """Return the most simulated seconds for each wall second with so many robots, or 0 for no limit."""
         if self.real_time_factor or (self.real_time_factor == 0 and self.lockstep):
             return self.real_time_factor
-        if self.vehicle == "gazebo" and not self.lockstep:  # slow enough that the links keep up
+        if self.traits.has_own_clock and not self.lockstep:  # slow enough that the links keep up
             return min(1.0, 4 * (os.cpu_count() or 2) / max(robots, 1))
-        return 1.0 if self.has_gazebo_window else 5.0 * self.rviz
+        return 1.0 if self.opens_window else 5.0 * self.rviz

@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
-from aia_bringup.graph import MISSION, RVIZ, Process
+from aia_bringup.graph import MISSION, RVIZ
+from aia_bringup.process import Process
 from aia_core import read_result
 from aia_core.errors import InputError
 from aia_core.output.logbook import Logbook

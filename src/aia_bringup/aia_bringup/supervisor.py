@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
-from aia_bringup.graph import Process
 from aia_bringup.outcome import Outcome
-from aia_bringup.prepare import Mission, executable_path
+from aia_bringup.prepare import PreparedMission
+from aia_bringup.process import Process, executable_path
 from aia_core.errors import InputError
 
 
@@ -31,7 +31,7 @@ def private_domain() -> Iterator[int]:
 
 
 class Supervisor:
-    def __init__(self, mission: Mission, domain: int, output: IO[Any] | None = None) -> None:
+    def __init__(self, mission: PreparedMission, domain: int, output: IO[Any] | None = None) -> None:
         self._mission, self._output = mission, output
         self._environment = os.environ | mission.environment | {"ROS_DOMAIN_ID": str(domain)}
         self._prefixes: dict[str, Sequence[str]] = {}
@@ -46,7 +46,7 @@ class Supervisor:
         self.stop()
 
     def start(self, process: Process, prefix: Sequence[str] = ()) -> None:
-        command = [*prefix, executable_path(process), *process.command_line]
+        command = [*prefix, executable_path(process), *process.command_line_arguments]
         if process.package:
             command.append("--ros-args")
             for name, value in process.parameters.items():

@@ -84,14 +84,14 @@ class Gazebo:
             "LD_LIBRARY_PATH": "",
         }
 
-    def descriptors(self) -> Path:
+    def descriptor_file(self) -> Path:
         """The file that describes its messages."""
         paths = (prefix / "share/gz/protos/gz-msgs10.gz_desc" for prefix in self.prefixes)
         if not (path := next(filter(Path.exists, paths), None)):
             raise InputError(f"{self.program}: its message descriptors, gz-msgs10.gz_desc, are not installed")
         return path
 
-    def compiled(self, source: str) -> Path:
+    def compile(self, source: str) -> Path:
         """What one of our C++ files compiles to. It is kept in the user's cache, for this very installation."""
         path = Path(__file__).with_name(source)
         libraries = [file for prefix in self.prefixes for file in sorted(prefix.glob("lib/libgz-*.so.*.*"))]

@@ -21,10 +21,10 @@ class Transport:
     def __init__(self, on_end: Callable[[], None]) -> None:
         gazebo = Gazebo.find()
         self._pool = descriptor_pool.DescriptorPool()
-        for file in descriptor_pb2.FileDescriptorSet.FromString(gazebo.descriptors().read_bytes()).file:
+        for file in descriptor_pb2.FileDescriptorSet.FromString(gazebo.descriptor_file().read_bytes()).file:
             self._pool.Add(file)
         self._relay = subprocess.Popen(
-            [gazebo.compiled("relay.cc")],
+            [gazebo.compile("relay.cc")],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | gazebo.environment(),

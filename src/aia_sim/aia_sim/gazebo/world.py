@@ -1,18 +1,20 @@
-"""Writes a scenario as a Gazebo Harmonic world, with nothing to download."""
+"""Writes a scenario as a Gazebo Harmonic world, with nothing to download, and lists its topics for the bridge."""
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, indent
 
+from aia_core.files.yamlfile import write_yaml
 from aia_core.models.problem import Problem
 from aia_ros import topics
 from aia_sim import firefly
 from aia_sim.gazebo.drone import add_drone, add_looks
 from aia_sim.gazebo.sdf import add, add_collision, add_system, add_visual
-from aia_sim.gazebo.topics import LOCKSTEP_CLOCK
 from aia_sim.gazebo.view import View, robot_colour
 from aia_sim.scenery import obstacle_boxes
 
+_CLOCK = "/aia/clock"  # in lockstep. Gazebo's own /clock runs a physics step ahead of a held world, at 250 Hz.
 _CONTROL_RATE = 25  # Hz, at least: of odometry, and so of twists
 _PHYSICS_STEPS = 10  # in each period of that
 _SITE, _SURROUNDINGS, _BUILDING = (0.08, 0.13, 0.07), (0.27, 0.3, 0.24), (0.62, 0.6, 0.56)
@@ -42,7 +44,7 @@ def _add_scenery(world: Element, problem: Problem, view: View) -> None:
 
 
 def _add_lockstep(world: Element, robots: tuple[str, ...], library: Path) -> None:
-    settings = {"physics_steps": _PHYSICS_STEPS, "clock_topic": LOCKSTEP_CLOCK}
+    settings = {"physics_steps": _PHYSICS_STEPS, "clock_topic": _CLOCK}
     plugin = add(world, "plugin", filename=library, name="aia::Lockstep", **settings)
     for robot in robots:
         odometry, command, controller = (
@@ -74,3 +76,15 @@ def write_world(problem: Problem, real_time_factor: float, lockstep: Path | None
             )  # fmt: skip
     indent(root)
     ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+
+
+def write_bridge(robots: Iterable[str], lockstep: bool, path: Path) -> None:
+    """Write the topics that cross between Gazebo and ROS, in the configuration file that both bridges read."""
+    twist, twist_type = (topics.STAMPED_TWIST, "TwistStamped") if lockstep else (topics.TWIST, "Twist")
+    rows = [("/clock", _CLOCK if lockstep else "/clock", "rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS")]
+    for robot in robots:
+        odometry, command = topics.ODOMETRY.of(robot).name, twist.of(robot).name
+        rows.append((odometry, odometry, "nav_msgs/msg/Odometry", "gz.msgs.Odometry", "GZ_TO_ROS"))
+        rows.append((command, command, f"geometry_msgs/msg/{twist_type}", "gz.msgs.Twist", "ROS_TO_GZ"))
+    keys = "ros_topic_name", "gz_topic_name", "ros_type_name", "gz_type_name", "direction"
+    write_yaml(path, [dict(zip(keys, row, strict=True)) for row in rows])
