@@ -52,15 +52,15 @@ def test_hover_thrust_equals_weight(time):
 
 def test_rotors_lag_and_saturate():
     spins, demands = np.array([[0.0, 500, 0, 500]]), np.array([[500.0, 0, 5000, -500]])
-    rotors.spin(spins, demands, 0.025)
+    rotors.update_speeds(spins, demands, 0.025)
     assert spins[0] == pytest.approx([500 * (1 - math.e**-2), 500 / math.e, 838 * (1 - math.e**-2), 500 / math.e])
-    rotors.spin(spins, demands, 1.0)
+    rotors.update_speeds(spins, demands, 1.0)
     assert spins[0] == pytest.approx([500, 0, 838, 0], abs=1e-6)
 
 
 def test_one_rotor_rolls_and_yaws_the_body_the_right_way():
     spins, wrenches = np.array([[0, 500.0, 0, 0, 0, 0]]), np.zeros((1, 6))  # the left one, which turns clockwise
-    rotors.push(np.array([[0.0, 0, 0, 1, 0, 0, 0]]), np.zeros((1, 6)), spins, np.zeros((1, 2)), wrenches)
+    rotors.compute_wrenches(np.array([[0.0, 0, 0, 1, 0, 0, 0]]), np.zeros((1, 6)), spins, np.zeros((1, 2)), wrenches)
     assert wrenches[0] == pytest.approx(8.54858e-6 * 500**2 * np.array([0, 0, 1, 0.215, 0, 0.016]))
 
 

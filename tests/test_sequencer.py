@@ -56,7 +56,7 @@ class Drone:
 
     def fly(self, height):
         guidance = Guidance(self.scenario, self.time, self.reference.trajectory.states[-1, 0])
-        guidance.land(self.time, height)
+        guidance.change_height(self.time, height)
         assert self.reference.follow(self.time, guidance.trajectory) == ""
 
     def climb(self):

@@ -157,11 +157,11 @@ def test_it_can_always_stop_at_its_fence():
 
 def test_it_takes_off_and_lands_vertically_after_stopping():
     guidance = Guidance(SMALL, 0, np.array([5, 6, 0.06]))
-    guidance.take_off(0)
+    guidance.change_height(0, ALTITUDE)
     aloft = guidance.trajectory.end
     assert guidance.trajectory.at(aloft) == pytest.approx(at_rest([5, 6, ALTITUDE]))
     guidance.fly(aloft, aloft + STEP, waypoints(guidance, aloft, 0, 0))
-    guidance.land(aloft + STEP)
+    guidance.change_height(aloft + STEP, 0.06)
     states = guidance.trajectory.at(np.linspace(aloft + STEP, guidance.trajectory.end, 200))
     assert states[states[:, 0, 2] < ALTITUDE - 1e-6, 1, :2] == pytest.approx(0, abs=1e-9)
     assert states[-1, 0, 2] == pytest.approx(0.06)

@@ -3,6 +3,7 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "aia_bringup"
+NODES = "mission", "markers", "gazebo_markers"
 
 setup(
     name=NAME,
@@ -14,12 +15,5 @@ setup(
         (f"share/{NAME}/launch", glob("launch/*.py")),
         (f"share/{NAME}/rviz", glob("rviz/*")),
     ],
-    entry_points={
-        "console_scripts": [
-            "mission = aia_bringup:mission",
-            "markers = aia_bringup:markers",
-            "gazebo_markers = aia_bringup:gazebo_markers",
-            "demo = aia_bringup.demo:main",
-        ]
-    },
+    entry_points={"console_scripts": [f"{node} = {NAME}:{node}" for node in NODES] + [f"demo = {NAME}.demo:main"]},
 )

@@ -1,6 +1,7 @@
 from setuptools import find_packages, setup
 
 NAME = "aia_flight"
+NODES = "trajectory", "gazebo_link", "mavros_link", "scanner"
 
 setup(
     name=NAME,
@@ -10,12 +11,5 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
     ],
-    entry_points={
-        "console_scripts": [
-            "trajectory = aia_flight:trajectory",
-            "gazebo_link = aia_flight:gazebo_link",
-            "mavros_link = aia_flight:mavros_link",
-            "scanner = aia_flight:scanner",
-        ]
-    },
+    entry_points={"console_scripts": [f"{node} = {NAME}:{node}" for node in NODES]},
 )

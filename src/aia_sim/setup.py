@@ -1,6 +1,7 @@
 from setuptools import find_packages, setup
 
 NAME = "aia_sim"
+NODES = "sensors", "ideal_vehicles", "mujoco_vehicles", "gazebo_bridge", "mavros_vehicles"
 
 setup(
     name=NAME,
@@ -11,13 +12,5 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
     ],
-    entry_points={
-        "console_scripts": [
-            "sensors = aia_sim:sensors",
-            "ideal_vehicles = aia_sim:ideal_vehicles",
-            "mujoco_vehicles = aia_sim:mujoco_vehicles",
-            "gazebo_bridge = aia_sim:gazebo_bridge",
-            "mavros_vehicles = aia_sim:mavros_vehicles",
-        ]
-    },
+    entry_points={"console_scripts": [f"{node} = {NAME}:{node}" for node in NODES]},
 )

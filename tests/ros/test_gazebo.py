@@ -51,7 +51,7 @@ def publisher_of(mission, topic):
 
 
 def hover_command(place, stamp):
-    return convert.command_message([convert.state_point(at_rest(place), 0)], stamp)
+    return convert.command_message([convert.trajectory_point(at_rest(place), 0)], stamp)
 
 
 def test_the_link_gives_body_twists_and_stops_without_odometry(tmp_path):
@@ -63,13 +63,13 @@ def test_the_link_gives_body_twists_and_stops_without_odometry(tmp_path):
         )
         publisher_of(mission, topics.COMMAND.of("robot_1")).publish(hover_command((11, 10, 3), 1))
         odometry = Odometry()
-        convert.assign(odometry.pose.pose.position, (10, 10, 3))
+        convert.set_xyz(odometry.pose.pose.position, (10, 10, 3))
         odometry.pose.pose.orientation = convert.yaw_quaternion(np.pi / 2)
         mission.until(lambda: publisher.publish(odometry) or twists)
         assert convert.xyz(twists[0].linear) == pytest.approx([0, -1.5, 0])  # facing north, east is to the right
         assert twists[0].angular.z < 0  # back to the heading of its start
         # Nose down by 30 degrees, level flight to the north is a climb in its own frame.
-        convert.assign(odometry.pose.pose.position, (11, 9, 3))
+        convert.set_xyz(odometry.pose.pose.position, (11, 9, 3))
         q = odometry.pose.pose.orientation
         q.x, q.y, q.z, q.w = Rotation.from_euler("ZY", [90, 30], degrees=True).as_quat().tolist()
         mission.until(lambda: publisher.publish(odometry) or twists[-1].linear.z)
@@ -90,11 +90,15 @@ def test_in_lockstep_the_link_answers_only_once_the_clock_may_run_and_its_comman
             return stamp in [convert.nanoseconds(answer.header.stamp) for answer in answers]
 
         commands.publish(hover_command((1, 0, 0), 100))
-        statuses.publish(MissionStatus(header=convert.header(100), clock_limit=convert.time_of(200), commanded=[1]))
+        statuses.publish(
+            MissionStatus(header=convert.header(100), clock_limit=convert.time_message(200), commanded=[1])
+        )
         mission.until(lambda: answered(160))
         assert answers[0].twist.linear.x == pytest.approx(1.5)
         assert not any(answered(200) for _ in range(6))
-        statuses.publish(MissionStatus(header=convert.header(200), clock_limit=convert.time_of(300), commanded=[1]))
+        statuses.publish(
+            MissionStatus(header=convert.header(200), clock_limit=convert.time_message(300), commanded=[1])
+        )
         assert not any(answered(200) for _ in range(6))
         commands.publish(hover_command((-1, 0, 0), 200))
         mission.until(lambda: answered(200))

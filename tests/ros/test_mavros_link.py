@@ -14,7 +14,6 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 
 from aia_core.flight.trajectory import at_rest
-from aia_flight.anchor import ANCHOR
 from aia_ros import convert, mavros, topics
 
 pytestmark = pytest.mark.usefixtures("no_collections")
@@ -26,7 +25,7 @@ def publisher(mission, topic):
 
 
 def move(now, *points, seconds=3.0):
-    states = [convert.state_point(at_rest(point), index * seconds) for index, point in enumerate(points)]
+    states = [convert.trajectory_point(at_rest(point), index * seconds) for index, point in enumerate(points)]
     return convert.command_message(states, now)
 
 
@@ -37,7 +36,9 @@ class Bench:
         self.mission, self.position = mission, HOVER.copy()
         self.on = SimpleNamespace(odometry=True, station=True, assignments=True, offboard=True)
         self.status = MissionStatus(step=-1)
-        self.setpoints, self.anchors = (mission.collect(topic.of("robot_1")) for topic in (mavros.SETPOINTS, ANCHOR))
+        self.setpoints, self.anchors = (
+            mission.collect(topic.of("robot_1")) for topic in (mavros.SETPOINTS, topics.ANCHOR)
+        )
         self.reports = mission.collect(topics.VEHICLE_STATUS.of("robot_1"))
         self.commands = publisher(mission, topics.COMMAND.of("robot_1"))
         self._station = publisher(mission, topics.STATUS)
@@ -60,7 +61,7 @@ class Bench:
             self.position = self.target
         if self.on.odometry:
             odometry = Odometry(header=header)
-            convert.assign(odometry.pose.pose.position, self.position - ORIGINS[1])
+            convert.set_xyz(odometry.pose.pose.position, self.position - ORIGINS[1])
             odometry.pose.pose.orientation = convert.yaw_quaternion(1.0)
             self._odometry.publish(odometry)
         if self.on.station:
@@ -69,7 +70,7 @@ class Bench:
             self._assignments.publish(Assignment(header=header))
 
     def start(self):
-        self.status = MissionStatus(state=MissionStatus.RUNNING, step=1, started=convert.time_of(time.time_ns()))
+        self.status = MissionStatus(state=MissionStatus.RUNNING, step=1, started=convert.time_message(time.time_ns()))
         return self.anchor()
 
     def anchor(self):

@@ -29,7 +29,6 @@ from aia_core.loading.store import load_scenario
 from aia_core.models.messages import UNLISTED, Role, Scans, Status
 from aia_core.models.problem import Problem
 from aia_ros import convert, drawing, topics
-from aia_ros.coverage import grid_from, grid_message
 from aia_sim import firefly
 
 UTM = np.array([465000.0, 5247000.0])
@@ -109,7 +108,8 @@ def test_a_search_shows_its_uncovered_ground_its_batteries_and_only_the_tags_tha
         estimator.fuse(Scans(step, *robot, np.array([0, 1]), np.array([UNLISTED]), np.array([[30.0, 0]]), ("new",)))
     belief = estimator.belief()
     team.add_belief(convert.belief_from(convert.belief_message(belief, problem, 1), problem))
-    picture.show_coverage(grid_from(grid_message(belief.missed, problem.raster, 1), problem.raster))
+    raster = problem.raster
+    picture.show_coverage(convert.grid_from(convert.grid_message(belief.missed, raster.origin, raster.size, 1), raster))
     markers = picture.draw(team)
     assert words(markers, "landmark ids") == "new" and "0 of 2 localised, 2 % covered" in words(markers, "progress")
     assert shapely.contains_xy(unsearched(markers), [100, 100], [400, 200]).tolist() == [False, True]
@@ -160,7 +160,7 @@ def test_a_hundred_ids_are_all_drawn_and_none_covers_another():
 def test_a_robot_points_where_it_heads(flying):
     _, team, picture = scene("drones", flying, robots__count=1)
     odometry = Odometry()
-    convert.assign(odometry.pose.pose.position, (20, 30, 3))
+    convert.set_xyz(odometry.pose.pose.position, (20, 30, 3))
     odometry.pose.pose.orientation = convert.yaw_quaternion(2.0)
     team.add_odometry(0, odometry)
     body = points(picture.draw(team), "robot bodies")[:, :2] - (20, 30)
@@ -180,7 +180,7 @@ def test_a_drone_has_the_fireflys_rotors_and_is_never_smaller_than_life():
 def test_a_drone_far_above_a_small_world_keeps_its_name_and_its_plumb_line():
     _, team, picture = scene(flying=True, robots__count=1)
     odometry = Odometry()
-    convert.assign(odometry.pose.pose.position, (4, 5, 50))
+    convert.set_xyz(odometry.pose.pose.position, (4, 5, 50))
     team.add_odometry(0, odometry)
     markers = picture.draw(team)
     assert np.allclose(points(markers, "plumb lines"), [(4, 5, 50), (4, 5, 0)])

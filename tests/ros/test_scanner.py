@@ -42,7 +42,7 @@ class Drone:
     def _report(self):
         if self.has_odometry:
             odometry = Odometry(header=convert.header(stamp := time.time_ns()))
-            convert.assign(odometry.pose.pose.position, (self.x_at(stamp), 5, self.height))
+            convert.set_xyz(odometry.pose.pose.position, (self.x_at(stamp), 5, self.height))
             odometry.pose.pose.orientation = convert.yaw_quaternion(self.yaw_rate * (stamp - self.began) / 1e9)
             self._odometry.publish(odometry)
 

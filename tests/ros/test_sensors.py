@@ -25,7 +25,7 @@ def test_a_drone_on_the_ground_or_in_its_pilots_hands_takes_no_scan(tmp_path):
         def report():
             for name, (height, withdrawn) in drones.items():
                 odometry = Odometry(header=convert.header(time.time_ns()))
-                convert.assign(odometry.pose.pose.position, (5, 5, height))
+                convert.set_xyz(odometry.pose.pose.position, (5, 5, height))
                 publish(topics.ODOMETRY.of(name), odometry)
                 publish(topics.VEHICLE_STATUS.of(name), VehicleStatus(withdrawn=withdrawn))
             publish(topics.STATUS, status)

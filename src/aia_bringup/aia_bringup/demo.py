@@ -4,11 +4,12 @@ import os
 import sys
 import threading
 
-from aia_ros.entry import BAD_INPUT, INTERRUPTED, leave_on_stop_signals, on_stop_signals
+from aia_ros.entry import BAD_INPUT, INTERRUPTED, exit_on_stop_signals, handle_stop_signals
 
 
 def main() -> int:
-    leave_on_stop_signals(INTERRUPTED)  # before the slow imports
+    """Run a mission with the command line's name:=value arguments, and return its exit status."""
+    exit_on_stop_signals(INTERRUPTED)  # before the slow imports
     from aia_bringup.options import Options
     from aia_bringup.prepare import prepare
     from aia_bringup.supervisor import Supervisor, private_domain
@@ -17,7 +18,7 @@ def main() -> int:
     try:
         options = Options.of({name: value for name, _, value in (item.partition(":=") for item in sys.argv[1:])})
         mission, stop = prepare(options), threading.Event()
-        on_stop_signals(lambda *_: stop.set())
+        handle_stop_signals(lambda *_: stop.set())
         with private_domain() as free:
             domain = int(os.environ.get("ROS_DOMAIN_ID") or free)
             print(f"Starting {len(mission.processes)} processes on ROS_DOMAIN_ID={domain}", flush=True)

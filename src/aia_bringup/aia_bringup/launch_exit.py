@@ -13,7 +13,7 @@ _statuses: list[int] = []
 
 
 @atexit.register  # on import, so that it runs after the scratch folders are removed
-def _leave() -> None:
+def _exit_with_first_failure() -> None:
     if any(_statuses):
         sys.stdout.flush()
         sys.stderr.flush()
@@ -21,7 +21,7 @@ def _leave() -> None:
 
 
 def end_launch(status: int, cause: str = "") -> list[Any]:
-    """The actions that end the launch. `cause` is that of a failure."""
+    """Return the actions that end the launch with this exit status. `cause` is that of a failure."""
     if "ros2launch" in sys.modules:
         _statuses.append(status)
     elif cause:  # another program runs the launch service, and its exit status is not ours to set

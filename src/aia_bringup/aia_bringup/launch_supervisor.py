@@ -19,11 +19,12 @@ from aia_bringup.launch_exit import end_launch
 from aia_bringup.outcome import Outcome
 from aia_bringup.prepare import PreparedMission
 from aia_bringup.process import Process, executable_path
-from aia_ros.entry import on_stop_signals, stop_signals
+from aia_ros.entry import handle_stop_signals, stop_signals
 from launch import LaunchContext
 
 
-def _prefix(process: Process) -> str | None:
+def _command_prefix(process: Process) -> str | None:
+    """Return the wrapper command that shields a process from the terminal's signals, or None if not on Linux."""
     if not shutil.which("setpriv"):  # not Linux
         return None
     # In a session of its own, a process gets one signal from us and none from the terminal. It still ends with launch.
@@ -40,31 +41,32 @@ class LaunchSupervisor:
         self._running: dict[Any, Process] = {}  # by action, until it is told to stop
 
     def start_all(self) -> list[Any]:
+        """Take over the stop signals, and return the launch actions that start every process."""
         self._take_over_signals()
-        launch_config.get_screen_handler().addFilter(self._is_news)
+        launch_config.get_screen_handler().addFilter(self._should_log)
         # For a launch file that includes ours, and ends it.
-        self._context.register_event_handler(OnShutdown(on_shutdown=lambda *_: self._interrupt()))
-        return [self._action(process) for process in self._mission.processes]
+        self._context.register_event_handler(OnShutdown(on_shutdown=lambda *_: self._stop_everything()))
+        return [self._launch_action_for(process) for process in self._mission.processes]
 
-    def _is_news(self, record: logging.LogRecord) -> bool:
-        """Launch calls every status but 0 an error. For our processes, the outcome says which are."""
+    def _should_log(self, record: logging.LogRecord) -> bool:
+        """Return False for launch's "process has died" errors about our processes, since the outcome judges those."""
         if not str(record.msg).startswith("process has died"):
             return True
         return all(process.label != record.name.rpartition("-")[0] for process in self._mission.processes)
 
     def _take_over_signals(self) -> None:
-        """Launch's own answer to SIGTERM leaves every process running, and it has no public way to change that."""
+        """Handle the stop signals here. Launch's answer to SIGTERM leaves all running, and has no public override."""
         manager = getattr(AsyncSafeSignalManager, "_AsyncSafeSignalManager__current", None)
         if manager:
-            on_stop_signals(lambda *_: None)  # Python passes a signal to the manager only if it has a handler
+            handle_stop_signals(lambda *_: None)  # Python passes a signal to the manager only if it has a handler
             for number in stop_signals():
-                manager.handle(number, lambda _: self._interrupt())
+                manager.handle(number, lambda _: self._stop_everything())
 
-    def _action(self, process: Process) -> Any:
+    def _launch_action_for(self, process: Process) -> Any:
         common = {
             "additional_env": {**self._mission.environment, **process.environment},
             "output": "screen",
-            "prefix": _prefix(process),
+            "prefix": _command_prefix(process),
             "sigterm_timeout": str(process.grace),
             "on_exit": lambda event, _: OpaqueFunction(function=partial(self._on_exit, process, event)),
         }
@@ -74,28 +76,28 @@ class LaunchSupervisor:
                 package=process.package,
                 executable=process.executable,
                 exec_name=process.label,
-                arguments=process.command_line_arguments,
+                arguments=process.all_arguments,
                 parameters=[values, *self._mission.parameter_files],
                 **common,
             )
         else:
-            action = ExecuteProcess(
-                cmd=[executable_path(process), *process.command_line_arguments], name=process.label, **common
-            )
-        self._context.register_event_handler(
-            OnProcessStart(target_action=action, on_start=lambda event, _: self._on_start(process, event))
-        )
+            command = [executable_path(process), *process.all_arguments]
+            action = ExecuteProcess(cmd=command, name=process.label, **common)
+        on_start = OnProcessStart(target_action=action, on_start=lambda event, _: self._on_start(process, event))
+        self._context.register_event_handler(on_start)
         return action
 
     def _on_start(self, process: Process, event: Any) -> None:
+        """Record a process that has started, and stop it at once if the mission has ended meanwhile."""
         self._running[event.action] = process
         self._outcome.note_start(process)
         self._stop_unwanted()
 
     def _on_exit(self, process: Process, event: Any, _: LaunchContext) -> list[Any]:
+        """Return the actions that follow a process's exit: its restart, the launch's end after the last, or none."""
         self._running.pop(event.action, None)
         if self._outcome.note_end(process, event.returncode):
-            return [self._action(process)]
+            return [self._launch_action_for(process)]
         self._stop_unwanted()
         self._left -= 1
         if self._left:
@@ -104,16 +106,17 @@ class LaunchSupervisor:
         cause = self._outcome.cause
         return end_launch((self._outcome.status or 0) if cause else 0, cause)
 
-    def _interrupt(self) -> None:
+    def _stop_everything(self) -> None:
         self._outcome.interrupt()
         self._stop_unwanted()
 
     def _stop_unwanted(self) -> None:
+        """Send SIGTERM to each process that is no longer needed, and SIGKILL after its grace period."""
         for action, process in list(self._running.items()):
             if not self._outcome.wants(process):
                 del self._running[action]
-                self._signal(action, signal.SIGTERM)
-                self._context.asyncio_loop.call_later(process.grace, self._signal, action, signal.SIGKILL)
+                self._send_signal(action, signal.SIGTERM)
+                self._context.asyncio_loop.call_later(process.grace, self._send_signal, action, signal.SIGKILL)
 
-    def _signal(self, action: Any, number: signal.Signals) -> None:
+    def _send_signal(self, action: Any, number: signal.Signals) -> None:
         self._context.emit_event_sync(SignalProcess(signal_number=number, process_matcher=matches_action(action)))

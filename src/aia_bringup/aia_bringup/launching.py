@@ -8,15 +8,15 @@ from typing import Any
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from aia_bringup.launch_exit import end_launch
-from aia_ros.entry import BAD_INPUT, leave_on_stop_signals, stop_signals
+from aia_ros.entry import BAD_INPUT, exit_on_stop_signals, stop_signals
 from launch import LaunchContext, LaunchDescription
 
 
 @contextmanager
-def _starting() -> Iterator[None]:
-    """Imports and compilation keep launch's event loop from running, and so from hearing a signal."""
+def _exiting_on_signals() -> Iterator[None]:
+    """Exit at once on a stop signal within this block, in which launch's event loop cannot run to hear one."""
     handlers = {number: signal.getsignal(number) for number in stop_signals()}
-    leave_on_stop_signals(0)
+    exit_on_stop_signals(0)
     try:
         yield
     finally:
@@ -25,17 +25,17 @@ def _starting() -> Iterator[None]:
 
 
 def describe(*names: str, defaults: Mapping[str, str] = {}, **fixed: object) -> LaunchDescription:
-    """A launch description with the named options as arguments, and the others `fixed`. By default, all the rest."""
-    with _starting():
+    """Return a launch description whose arguments are the named options, or else all that are not `fixed`."""
+    with _exiting_on_signals():
         from aia_bringup.launch_supervisor import LaunchSupervisor
         from aia_bringup.options import Options
         from aia_bringup.prepare import prepare
         from aia_core.errors import InputError
     names = names or tuple(name for name in Options.model_fields if name not in fixed)
 
-    def start(context: LaunchContext) -> list[Any]:
+    def prepare_and_start(context: LaunchContext) -> list[Any]:
         try:
-            with _starting():
+            with _exiting_on_signals():
                 options = Options.of({name: context.launch_configurations[name] for name in names} | fixed)
                 mission = prepare(options)
         except InputError as error:
@@ -47,4 +47,4 @@ def describe(*names: str, defaults: Mapping[str, str] = {}, **fixed: object) -> 
         field = Options.model_fields[name]
         default = defaults.get(name, "" if field.default is None else str(field.default).lower())
         arguments.append(DeclareLaunchArgument(name, default_value=default, description=field.description))
-    return LaunchDescription([*arguments, OpaqueFunction(function=start)])
+    return LaunchDescription([*arguments, OpaqueFunction(function=prepare_and_start)])

@@ -33,8 +33,8 @@ _CLOCK_STALL = 2.0  # wall seconds for which the clock may stand
 
 
 class MissionNode(AiaNode):
-    def __init__(self, **options: Any) -> None:
-        super().__init__("mission", **options)
+    def __init__(self, namespace: str | None) -> None:
+        super().__init__("mission", namespace)
         self._log = self._open_logbook(self.setting("out", "", "The run folder. Empty: a new one in runs/."))
         self._lockstep = self.setting("lockstep", False, "Hold the simulated clock until every plan is in.")
         self._autostart = self.setting("autostart", False, "Start once all nodes are up, without the service.")
@@ -52,25 +52,24 @@ class MissionNode(AiaNode):
         self._began = self._called_at - self._progress.seconds
         self._tick = self.now(), self._called_at  # the clock's last reading, and the wall time at which it was new
         self._publisher = self.advertise(topics.STATUS)
-        self.listen(topics.BELIEF, self._on_belief)
-        self.listen(topics.TRUTH, self._on_truth)
-        self.listen(topics.ROLL_CALL, self._on_roll_call)
-        self.listen_to_all(topics.SCAN, self._on_scan)
-        self.listen_to_all(topics.PLAN, self._on_plan)
+        self.listen(topics.BELIEF, self._record_belief)
+        self.listen(topics.TRUTH, self._record_truth)
+        self.listen(topics.ROLL_CALL, self._record_roll_call)
+        self.listen_to_all(topics.SCAN, self._record_scan)
+        self.listen_to_all(topics.PLAN, self._record_plan)
         if self._flying:
-            self.listen_to_all(topics.FLIGHT_LOG, self._on_flight_log)
-        for name, serve in (("start", self._start), ("pause", self._pause), ("stop", self._stop)):
+            self.listen_to_all(topics.FLIGHT_LOG, self._record_flight_log)
+        for name, serve in (("start", self._serve_start), ("pause", self._serve_pause), ("stop", self._serve_stop)):
             self.create_service(Trigger, f"/mission/{name}", serve)
         self.every(0.05 if self._lockstep else 0.01, self._proceed)
-        self.every(0.25, self._publish)  # a heartbeat, by which robots know that the station is there
+        self.every(0.25, self._publish_status)  # a heartbeat, by which robots know that the station is there
         if self._lockstep:  # the tick itself, not the next poll, calls the step
-            self._jump = self.get_clock().create_jump_callback(
-                JumpThreshold(min_forward=Duration(nanoseconds=1), min_backward=None, on_clock_change=False),
-                post_callback=lambda _: self._on_tick(),
-            )
-        self._publish()
+            any_tick = JumpThreshold(min_forward=Duration(nanoseconds=1), min_backward=None, on_clock_change=False)
+            self._jump = self.get_clock().create_jump_callback(any_tick, post_callback=self._proceed_on_tick)
+        self._publish_status()
 
     def _open_logbook(self, out: str) -> Logbook:
+        """Return the logbook of an unfinished mission in `out`, to resume it, or else a new one in a new run folder."""
         scenario = load_scenario(self.scenario_path)
         if out and (log := Logbook(scenario, Path(out))).progress.state and not log.progress.written:
             log.open()
@@ -82,73 +81,72 @@ class MissionNode(AiaNode):
     def _progress(self) -> Progress:
         return self._log.progress
 
-    def _enter(self, **changes: Any) -> None:
+    def _update_progress(self, **changes: Any) -> None:
+        """Record changes to the mission's progress in the logbook, and then publish the status."""
         if self._progress.state in (MissionStatus.RUNNING, MissionStatus.PAUSED):
             changes["seconds"] = time.monotonic() - self._began
         self._log.advance(**changes)
-        self._publish()
+        self._publish_status()
 
-    def _start(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+    def _serve_start(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         if self._progress.state == MissionStatus.PAUSED:
-            self._enter(state=MissionStatus.RUNNING)
+            self._update_progress(state=MissionStatus.RUNNING)
             return Trigger.Response(success=True, message="resumed")
         if self._progress.state != MissionStatus.WAITING:
             return Trigger.Response(success=False, message="already started")
         # A start that took effect later, unattended, would be a surprise in the field.
         if objections := self._readiness.objections():
             return Trigger.Response(success=False, message=f"not ready: {'; '.join(objections)}")
-        self._set_out()
+        self._start_mission()
         return Trigger.Response(success=True, message="started")
 
-    def _pause(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+    def _serve_pause(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         if self._progress.state != MissionStatus.RUNNING:
             return Trigger.Response(success=False, message="not running")
-        self._enter(state=MissionStatus.PAUSED)
+        self._update_progress(state=MissionStatus.PAUSED)
         return Trigger.Response(success=True, message=f"paused at step {self._progress.step}")
 
-    def _stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._enter(stopped=True)
+    def _serve_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._update_progress(stopped=True)
         return Trigger.Response(success=True, message="stopping")
 
     def _is_current(self, message: Any) -> bool:
+        """Return whether a message belongs to this mission, and to a step that has been called."""
         progress = self._progress
         return bool(0 <= message.step <= progress.step and nanoseconds(message.header.stamp) >= progress.started)
 
-    def _on_scan(self, robot: int, message: msg.RangeScan) -> None:
+    def _record_scan(self, robot: int, message: msg.RangeScan) -> None:
         if self._is_current(message):
             self._log.add_scan(convert.scan_from(message, robot, self.problem))
 
-    def _on_belief(self, message: msg.Belief) -> None:
+    def _record_belief(self, message: msg.Belief) -> None:
         if self._is_current(message):
             self._log.add_belief(convert.belief_from(message, self.problem))
             self._proceed()
 
-    def _on_truth(self, message: msg.Truth) -> None:
-        points = convert.table(message.positions, 2, "positions", self._log.truth_count)
+    def _record_truth(self, message: msg.Truth) -> None:
+        points = convert.finite_rows(message.positions, 2, "positions", self._log.truth_count)
         self._log.add_truth(message.step, points, message.lower_bound)
 
-    def _on_roll_call(self, message: msg.RollCall) -> None:
+    def _record_roll_call(self, message: msg.RollCall) -> None:
         self._roll_call = message
         if message.step == self._progress.step >= 0 and not len(message.robots):
-            self._enter(has_robots=False)
+            self._update_progress(has_robots=False)
 
-    def _on_plan(self, robot: int, message: msg.Plan) -> None:
+    def _record_plan(self, robot: int, message: msg.Plan) -> None:
         if self._is_current(message):
-            waypoints = convert.table(message.waypoints, 3, "waypoints")
-            convert.require(len(waypoints), "it has no waypoint")
-            self._log.add_plan(message.step, robot, convert.role_from(message.role), waypoints[0])
+            self._log.add_plan(message.step, robot, convert.role_from(message.role), convert.waypoints_from(message)[0])
             self._proceed()
 
-    def _on_flight_log(self, robot: int, message: msg.FlightLog) -> None:
-        times = convert.table(message.times, 1, "times", most=1e11)
-        positions = convert.table(message.positions, 3, "positions", len(times))
-        self._log.add_track(
-            robot, np.hstack([times, positions, convert.table(message.errors, 1, "errors", len(times))])
-        )
+    def _record_flight_log(self, robot: int, message: msg.FlightLog) -> None:
+        times = convert.finite_rows(message.times, 1, "times", most=1e11)
+        positions = convert.finite_rows(message.positions, 3, "positions", len(times))
+        errors = convert.finite_rows(message.errors, 1, "errors", len(times))
+        self._log.add_track(robot, np.hstack([times, positions, errors]))
         self._phases[robot] = message.phase
 
-    def _unfinished_step(self) -> list[str]:
-        """What a held clock waits for."""
+    def _step_waits_on(self) -> list[str]:
+        """Return the topics from which a held clock still needs this step's roll call, scans, belief or plans."""
         step = self._progress.step
         if self._roll_call.step != step or step not in self._log.truths:
             return [topics.ROLL_CALL.name]
@@ -162,30 +160,31 @@ class MissionNode(AiaNode):
         return self.topics_of(topics.PLAN, alive - self._log.roles[step].keys() - set(self._progress.absent))
 
     @property
-    def _is_held(self) -> bool:
+    def _is_clock_held(self) -> bool:
         return self._lockstep and self._progress.clock_limit <= self._progress.stamp
 
-    def waiting_on(self) -> list[str]:
+    def missing_topics(self) -> list[str]:
         state = self._progress.state
         if state == MissionStatus.WAITING:
-            return self._readiness.not_up()
-        if state == MissionStatus.RUNNING and self._is_held:
-            return self._unfinished_step()
+            return self._readiness.missing_topics()
+        if state == MissionStatus.RUNNING and self._is_clock_held:
+            return self._step_waits_on()
         if state in _AWAITED_PHASE and self._lockstep and self.now() >= self._progress.clock_limit:
             return self.topics_of(topics.FLIGHT_LOG, self._stragglers())
         if self.now() != self._tick[0]:
             self._tick = self.now(), time.monotonic()
         if state != MissionStatus.PAUSED and time.monotonic() > self._tick[1] + _CLOCK_STALL:
             return ["/clock"]
-        is_late = state in _AWAITED_PHASE and self.now() > self._progress.clock_limit + self._allowance() * SECOND / 2
+        is_late = state in _AWAITED_PHASE and self.now() > self._progress.clock_limit + self._grace() * SECOND / 2
         return self.topics_of(topics.FLIGHT_LOG, self._stragglers()) if is_late else []
 
-    def _on_tick(self) -> None:
+    def _proceed_on_tick(self, _: object) -> None:
         if self._progress.state in _AWAITED_PHASE:  # however slow the simulator, a climb that goes on is not overdue
             self._called_at = time.monotonic()
         self._proceed()
 
     def _proceed(self) -> None:
+        """Move the mission on if it can: start it, end a take-off or a landing, call the next step, or finish."""
         state = self._progress.state
         if state == MissionStatus.FINISHED or (state == MissionStatus.WAITING and self._progress.stopped):
             self._finish()
@@ -195,82 +194,86 @@ class MissionNode(AiaNode):
             if self._autostart and time.monotonic() > self._called_at + 0.2:
                 self._called_at = time.monotonic()
                 if not self._readiness.objections():
-                    self._set_out()
+                    self._start_mission()
         elif state in _AWAITED_PHASE:
-            self._await_height()
+            self._await_climb_or_descent()
         else:
-            self._run()
+            self._run_steps()
 
-    def _set_out(self) -> None:
+    def _start_mission(self) -> None:
         self._log.open()
         now = self.now()
         self._log.progress.started = now
         if self._flying:
-            self._change_height(MissionStatus.TAKING_OFF, now, list(self._team))
+            self._start_climb_or_descent(MissionStatus.TAKING_OFF, now, list(self._team))
         else:
-            self._begin()
+            self._call_first_step()
 
-    def _change_height(self, state: int, stamp: int, commanded: list[int]) -> None:
-        """A held clock is let run for the whole climb or descent."""
+    def _start_climb_or_descent(self, state: int, stamp: int, commanded: list[int]) -> None:
+        """Enter TAKING_OFF or LANDING at `stamp` [ns], and let a held clock run for the whole climb or descent."""
         self._called_at = time.monotonic()
         until = stamp + round((self.problem.vehicle.climb_time(self.problem.altitude) + 2.5) * SECOND)
-        self._enter(state=state, stamp=stamp, clock_limit=until, commanded=commanded)
+        self._update_progress(state=state, stamp=stamp, clock_limit=until, commanded=commanded)
 
-    def _land(self) -> None:
+    def _start_landing(self) -> None:
         stamp = max(self.now(), self._progress.clock_limit) if self._lockstep else self.now()
-        self._change_height(MissionStatus.LANDING, stamp, sorted(self._phases))
+        self._start_climb_or_descent(MissionStatus.LANDING, stamp, sorted(self._phases))
 
     def _stragglers(self) -> list[int]:
+        """Return the working drones that have not yet finished the take-off or the landing."""
         awaited = _AWAITED_PHASE[self._progress.state]
         return [j for j in self._team if self._phases.get(j) != awaited and not self._readiness.is_out(j)]
 
-    def _allowance(self) -> int:
-        """Seconds by which a climb or a descent may overrun."""
+    def _grace(self) -> int:
+        """Return the seconds by which a climb or a descent may overrun."""
         return _STRAGGLER_TIME + _AUTOPILOT_TIME * bool(self._readiness.vehicles)
 
-    def _await_height(self) -> None:
+    def _await_climb_or_descent(self) -> None:
+        """Call the first step after take-off, or finish after landing, once the drones are there or overdue."""
         landing, limit = self._progress.state == MissionStatus.LANDING, self._progress.clock_limit
         if self._lockstep:
             ready = self.now() >= limit and not self._stragglers()
             ready |= time.monotonic() > self._called_at + self._patience
         else:  # one drone that cannot follow must not strand the others in the air
-            ready = not self._stragglers() or self.now() > limit + self._allowance() * SECOND
+            ready = not self._stragglers() or self.now() > limit + self._grace() * SECOND
         if ready and landing:
             self._finish()
         elif self._progress.stopped and not landing:
-            self._land()
+            self._start_landing()
         elif ready:
-            self._begin()
+            self._call_first_step()
 
-    def _begin(self) -> None:
+    def _call_first_step(self) -> None:
         self._began = time.monotonic()
         self._call_step(self.now())
 
-    def _run(self) -> None:
+    def _run_steps(self) -> None:
+        """When a step is complete, land or finish if the mission is over, or else free the clock or call the next."""
         progress = self._progress
-        if self._is_held and not progress.stopped and self._unfinished_step():
+        if self._is_clock_held and not progress.stopped and self._step_waits_on():
             return
         if progress.stopped or self._log.is_over:
             if self._flying:
-                self._land()
+                self._start_landing()
             else:
                 self._finish()
         elif progress.state == MissionStatus.RUNNING:
             due = progress.stamp + round(self.step_time * SECOND)
-            if self._is_held:
-                self._enter(clock_limit=due, commanded=sorted(self._log.roles[progress.step]))
+            if self._is_clock_held:
+                self._update_progress(clock_limit=due, commanded=sorted(self._log.roles[progress.step]))
             elif self.now() >= due and progress.step < self.problem.settings.max_steps:
                 # After a pause or a stall the beat starts afresh, and does not race to catch up.
                 self._call_step(due if self.now() < due + 0.1 * self.step_time * SECOND else self.now())
 
     def _call_step(self, stamp: int) -> None:
+        """Announce the next step at `stamp` [ns], marking as absent the robots that have sent no recent plan."""
         step, grace = self._progress.step, 1 if self._lockstep else _ABSENT_AFTER
         recent = [self._log.roles[step - age] for age in range(grace)] if step >= grace - 1 else []
         absent = [robot for robot in self._team if recent and not any(robot in roles for roles in recent)]
         self._called_at = time.monotonic()
-        self._enter(state=MissionStatus.RUNNING, step=step + 1, stamp=stamp, absent=absent)
+        self._update_progress(state=MissionStatus.RUNNING, step=step + 1, stamp=stamp, absent=absent)
 
-    def _note_faults(self) -> None:
+    def _update_and_log_faults(self) -> None:
         progress, log = self._progress, self.get_logger()
         for robot, name in enumerate(self.problem.names):
             is_absent = progress.state == MissionStatus.RUNNING and robot in progress.absent
@@ -281,23 +284,24 @@ class MissionNode(AiaNode):
                 log.info(f"{name}: {fault or 'ready'}")
             self._faults[robot] = fault
 
-    def _publish(self) -> None:
+    def _publish_status(self) -> None:
         progress, statuses = self._progress, self._log.belief.status
         localised = int((statuses == Status.LOCALISED).sum())
         if progress.step // 10 > int(self.figures.get("step", 0)) // 10:  # type: ignore[call-overload]
             self.get_logger().info(f"step {progress.step}: {localised} of {len(statuses)} localised")
-        self._note_faults()
+        self._update_and_log_faults()
         self.figures = {"step": max(progress.step, 0), "localised": localised, "absent": len(progress.absent)}
         status = MissionStatus(header=convert.header(progress.stamp), state=progress.state, step=progress.step)
-        status.started, status.clock_limit = map(convert.time_of, (progress.started, progress.clock_limit))
+        status.started, status.clock_limit = map(convert.time_message, (progress.started, progress.clock_limit))
         status.localised, status.landmarks = localised, len(statuses)
         status.absent, status.commanded, status.faults = progress.absent, progress.commanded, self._faults
         self._publisher.publish(status)
 
     def _finish(self) -> None:
+        """End the mission, once: write the run folder if it had begun, and set the exit status."""
         if self.exit_status is not None:
             return
-        self._enter(state=MissionStatus.FINISHED)
+        self._update_progress(state=MissionStatus.FINISHED)
         self.exit_status = LANDMARKS_LEFT
         if self._progress.has_begun:
             record, summary = self._log.write(self._report)
@@ -306,4 +310,5 @@ class MissionNode(AiaNode):
                 self.exit_status = 0
 
     def close(self) -> None:
+        """End the mission, and write the run so far."""
         self._finish()

@@ -32,7 +32,7 @@ class Process:
         return "-".join([self.name or self.executable, *self.robots[:1]])
 
     @property
-    def command_line_arguments(self) -> list[str]:
+    def all_arguments(self) -> list[str]:
         return [*self.arguments, *(("--robots", *self.robots) if self.robots else ())]
 
 

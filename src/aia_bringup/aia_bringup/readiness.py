@@ -1,4 +1,4 @@
-"""What the station knows of whether its nodes and its drones are fit to fly."""
+"""Tracks, at the station, whether the nodes are up and the drones are fit to fly."""
 
 import time
 
@@ -19,17 +19,18 @@ class Readiness:
         self._heard_at: dict[int, float] = {}
         self._hears_clock = False  # a held clock stands at zero, so the time cannot tell
         if lockstep and flying:
-            node.listen(topics.CLOCK, self._on_clock)
+            node.listen(topics.CLOCK, self._note_clock_is_heard)
         if flying:
-            node.listen_to_all(topics.VEHICLE_STATUS, self._on_vehicle_status)
+            node.listen_to_all(topics.VEHICLE_STATUS, self._store_vehicle_status)
 
-    def _on_clock(self, _: object) -> None:
+    def _note_clock_is_heard(self, _: object) -> None:
         self._hears_clock = True
 
-    def _on_vehicle_status(self, robot: int, status: VehicleStatus) -> None:
+    def _store_vehicle_status(self, robot: int, status: VehicleStatus) -> None:
         self.vehicles[robot], self._heard_at[robot] = status, time.monotonic()
 
     def fault(self, robot: int) -> str:
+        """Return the fault that a drone's link reports, or that the link is silent, or "" if all is well."""
         if robot not in self.vehicles:
             return ""
         if time.monotonic() > self._heard_at[robot] + _SILENCE:
@@ -37,11 +38,11 @@ class Readiness:
         return str(self.vehicles[robot].fault[:_LONGEST_FAULT])
 
     def is_out(self, robot: int) -> bool:
-        """Whether there is no point in waiting for this drone to take off or to land."""
+        """Return whether a drone has a fault and has withdrawn, so that its take-off or landing is not waited for."""
         return bool(self.fault(robot) and self.vehicles[robot].withdrawn)
 
-    def not_up(self) -> list[str]:
-        """The topics whose nodes are missing."""
+    def missing_topics(self) -> list[str]:
+        """Return the topics whose publisher or subscriber is not yet up."""
         node, team = self._node, self._team
         names = [topics.BELIEF.name, topics.CELLS.name]
         for topic in (topics.PLAN, topics.SCAN, topics.ODOMETRY, *[topics.FLIGHT_LOG] * self._flying):
@@ -57,7 +58,7 @@ class Readiness:
         return silent or [name for name in node.topics_of(topics.ASSIGNMENT, team) if not node.count_subscribers(name)]
 
     def objections(self) -> list[str]:
-        """Why the mission cannot start, or nothing."""
+        """Return each reason why the mission cannot start yet."""
         names = self._node.problem.names
         causes = [f"{names[robot]}: {fault}" for robot in self._team if (fault := self.fault(robot))]
-        return causes + [f"waiting on {', '.join(missing)}" for missing in [self.not_up()] if missing]
+        return causes + [f"waiting on {', '.join(missing)}" for missing in [self.missing_topics()] if missing]

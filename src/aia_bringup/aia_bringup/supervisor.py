@@ -18,7 +18,7 @@ from aia_core.errors import InputError
 
 @contextmanager
 def private_domain() -> Iterator[int]:
-    """A ROS domain that no other demo or test on this machine is using."""
+    """Reserve, for the block, a ROS domain id that no other demo or test on this machine is using."""
     for domain in range(40, 100):
         with socket.socket() as lock:
             try:
@@ -46,20 +46,17 @@ class Supervisor:
         self.stop()
 
     def start(self, process: Process, prefix: Sequence[str] = ()) -> None:
-        command = [*prefix, executable_path(process), *process.command_line_arguments]
+        """Start a process in a session of its own, with its parameters, behind any `prefix` command."""
+        command = [*prefix, executable_path(process), *process.all_arguments]
         if process.package:
             command.append("--ros-args")
             for name, value in process.parameters.items():
                 command += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
             for path in self._mission.parameter_files:
                 command += ["--params-file", path]
+        environment, output = {**self._environment, **process.environment}, self._output
         child = subprocess.Popen(
-            command,
-            env={**self._environment, **process.environment},
-            stdin=subprocess.DEVNULL,
-            stdout=self._output,
-            stderr=self._output,
-            start_new_session=True,
+            command, env=environment, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
         )
         self.running[process.label], self._prefixes[process.label] = (process, child), prefix
         self.outcome.note_start(process)
@@ -69,21 +66,22 @@ class Supervisor:
             self.start(process)
 
     def poll(self) -> int | None:
-        """Restart what may be restarted. Returns the exit status once the mission has ended and RViz is closed."""
-        self._reap()
+        """Restart what may be restarted. Return the exit status once the mission has ended and RViz is closed."""
+        self._restart_or_forget_ended()
         if self.outcome.is_final:
             return self.outcome.status
         self._stop_unwanted()
         return None
 
     def stop(self) -> None:
+        """Stop every process, and wait until all have ended."""
         self.outcome.interrupt()
         while self.running:
             self._stop_unwanted()
             time.sleep(0.02)
-            self._reap()
+            self._restart_or_forget_ended()
 
-    def _reap(self) -> None:
+    def _restart_or_forget_ended(self) -> None:
         for label, (process, child) in list(self.running.items()):
             if (code := child.poll()) is not None:
                 del self.running[label]
@@ -91,6 +89,7 @@ class Supervisor:
                     self.start(process, self._prefixes[label])
 
     def _stop_unwanted(self) -> None:
+        """Send SIGTERM to each process that is no longer needed, and SIGKILL after its grace period."""
         for label, (process, child) in self.running.items():
             if self.outcome.wants(process):
                 continue

@@ -1,4 +1,4 @@
-"""RViz's configuration for one scenario."""
+"""Writes RViz's configuration for one scenario, with its camera on the world."""
 
 from pathlib import Path
 

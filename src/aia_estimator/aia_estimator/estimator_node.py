@@ -3,7 +3,6 @@
 import math
 import time
 from pathlib import Path
-from typing import Any
 
 from aia_msgs.msg import MissionStatus, RangeScan, RollCall
 
@@ -14,7 +13,6 @@ from aia_core.models.problem import Problem
 from aia_estimator.journal import Journal
 from aia_ros import convert, topics
 from aia_ros.convert import SECOND, nanoseconds
-from aia_ros.coverage import grid_message
 from aia_ros.node import AiaNode
 
 _AWAITED_FOR = 3  # exchanges for which a silent robot is still waited for
@@ -22,8 +20,8 @@ _SILENCE = 2.0  # s; the mission node sends its status four times a second
 
 
 class EstimatorNode(AiaNode):
-    def __init__(self, **options: Any) -> None:
-        super().__init__("estimator", **options)
+    def __init__(self, namespace: str | None) -> None:
+        super().__init__("estimator", namespace)
         self._lockstep = self.setting("lockstep", False, "Wait for every scan on the simulator's roll call.")
         self._deadline = self.setting("scan_deadline", 0.25, "Share of a step for which scans are waited for.")
         journal = self.setting("journal", "", "File from which to resume after a restart. Empty: keep none.")
@@ -42,13 +40,14 @@ class EstimatorNode(AiaNode):
         self._publisher = self.advertise(topics.BELIEF)
         self._maps = [self.advertise(topic) for topic in (topics.COVERAGE, topics.PRIORITY) if self.problem.searches]
         self.listen(topics.STATUS, self._on_status)
-        self.listen_to_all(topics.SCAN, self._on_scan)
+        self.listen_to_all(topics.SCAN, self._queue_scan_and_fuse_if_due)
         if self._lockstep:
-            self.listen(topics.ROLL_CALL, self._on_roll_call)
+            self.listen(topics.ROLL_CALL, self._store_roll_call_and_fuse_if_due)
         else:
             self.every(min(0.05, self.step_time / 20), self._fuse_if_due)
 
     def _on_status(self, status: MissionStatus) -> None:
+        """Note the mission's step, resuming from the journal at the first, and fuse if an exchange is due."""
         self._status_due_by = math.inf if status.state == MissionStatus.FINISHED else time.monotonic() + _SILENCE
         if status.step < 0:
             return
@@ -56,25 +55,25 @@ class EstimatorNode(AiaNode):
         started = nanoseconds(status.started)
         if self._started is None:
             self._started = started
-            self._resume(started)
+            self._replay_journal(started)
         convert.require(started == self._started, "it is of another mission; restart the estimator")
         if self._status is None or status.step >= self._status.step:
             self._status = status
             self._fuse_if_due()
 
-    def _resume(self, started: int) -> None:
+    def _replay_journal(self, started: int) -> None:
         exchanges = self._journal.replay(started, self.problem.altitude) if self._journal else []
         for _, batches in exchanges:
-            self._fuse(batches)
+            self._fuse_and_mark_fused(batches)
         if exchanges:
             self.get_logger().info(f"resumed at step {self._estimator.step}")
-            self._publish(exchanges[-1][0])
+            self._publish_belief_and_coverage(exchanges[-1][0])
 
-    def _on_roll_call(self, roll_call: RollCall) -> None:
+    def _store_roll_call_and_fuse_if_due(self, roll_call: RollCall) -> None:
         self._roll_call = roll_call
         self._fuse_if_due()
 
-    def _on_scan(self, robot: int, message: RangeScan) -> None:
+    def _queue_scan_and_fuse_if_due(self, robot: int, message: RangeScan) -> None:
         scan, stamp = convert.scan_from(message, robot, self.problem), nanoseconds(message.header.stamp)
         if self._status is not None:
             ahead = (self.now() - nanoseconds(self._status.header.stamp)) / (self.step_time * SECOND)
@@ -85,37 +84,36 @@ class EstimatorNode(AiaNode):
             self._latest[robot] = max(self._latest[robot], scan.step)
             self._fuse_if_due()
 
-    def _is_due(self) -> bool:
+    def _is_exchange_due(self) -> bool:
         status = self._status
         return status is not None and status.step > self._estimator.step and self.problem.is_exchange(status.step)
 
-    def _missing(self, status: MissionStatus) -> list[int]:
+    def missing_topics(self) -> list[str]:
+        return [topics.STATUS.name] if time.monotonic() > self._status_due_by else self._exchange_waits_on()
+
+    def _exchange_waits_on(self) -> list[str]:
+        """Return the topics whose scan, or roll call, has not come for the exchange that is due."""
+        status, team = self._status, range(len(self._latest))
+        if status is None or not self._is_exchange_due():
+            return []
+        if self._lockstep and self._roll_call.step != status.step:
+            return [topics.ROLL_CALL.name]
         if self._lockstep:
-            expected = [robot for robot in self._roll_call.robots if 0 <= robot < len(self._latest)]
+            expected = [robot for robot in self._roll_call.robots if robot in team]
         else:
             oldest = status.step - _AWAITED_FOR * self.problem.period
-            expected = [robot for robot, step in enumerate(self._latest) if step >= oldest] or list(
-                range(len(self._latest))
-            )
+            expected = [robot for robot in team if self._latest[robot] >= oldest] or list(team)
         stamp = nanoseconds(status.header.stamp)
-        return [robot for robot in expected if self._inbox.get((status.step, robot), (-1, None))[0] < stamp]
-
-    def waiting_on(self) -> list[str]:
-        return [topics.STATUS.name] if time.monotonic() > self._status_due_by else self._lacking()
-
-    def _lacking(self) -> list[str]:
-        if self._status is None or not self._is_due():
-            return []
-        if self._lockstep and self._roll_call.step != self._status.step:
-            return [topics.ROLL_CALL.name]
-        return self.topics_of(topics.SCAN, self._missing(self._status))
+        return self.topics_of(topics.SCAN, [j for j in expected if self._inbox.get((status.step, j), (-1,))[0] < stamp])
 
     def _fuse_if_due(self) -> None:
+        """At an exchange, once all scans are in or the deadline has passed, journal and fuse them, and publish."""
         status = self._status
-        if status is None or self._started is None or not self._is_due():
+        if status is None or self._started is None or not self._is_exchange_due():
             return
         stamp = nanoseconds(status.header.stamp)
-        if self._lacking() and (self._lockstep or self.now() < stamp + self._deadline * self.step_time * SECOND):
+        may_wait = self._lockstep or self.now() < stamp + self._deadline * self.step_time * SECOND
+        if may_wait and self._exchange_waits_on():
             return
         by_step: dict[int, list[Scans]] = {step: [] for step in range(self._estimator.step + 1, status.step + 1)}
         for step, robot in [key for key in self._inbox if key[0] <= status.step]:
@@ -127,22 +125,23 @@ class EstimatorNode(AiaNode):
         batches = [Scans.join(step, by_step[step]) for step in sorted(by_step)]
         if self._journal:
             self._journal.append(self._started, stamp, batches)
-        self._fuse(batches)
-        self._publish(stamp)
+        self._fuse_and_mark_fused(batches)
+        self._publish_belief_and_coverage(stamp)
 
-    def _fuse(self, batches: list[Scans]) -> None:
+    def _fuse_and_mark_fused(self, batches: list[Scans]) -> None:
         for batch in batches:
             self._estimator.fuse(batch)
             for robot in batch.robots.tolist():
                 self._fused.add((batch.step, robot))
                 self._latest[robot] = max(self._latest[robot], batch.step)
 
-    def _publish(self, stamp: int) -> None:
+    def _publish_belief_and_coverage(self, stamp: int) -> None:
         estimator = self._estimator
         self.figures = {"step": estimator.step, "ranges": int(estimator.filter.heard.sum())}
         belief = estimator.belief()
         if belief.missed is not None and belief.priority is not None:
             self.figures["refused"] = int(belief.findings.search["refused"])
+            raster = self.problem.raster
             for publisher, values in zip(self._maps, (belief.missed, belief.priority), strict=True):
-                publisher.publish(grid_message(values, self.problem.raster, stamp))
+                publisher.publish(convert.grid_message(values, raster.origin, raster.size, stamp))
         self._publisher.publish(convert.belief_message(belief, self.problem, stamp))

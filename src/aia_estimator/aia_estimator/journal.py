@@ -1,4 +1,4 @@
-"""Every scan that was fused, on disk before its belief is published, so that a restart loses and repeats nothing."""
+"""Keeps each fused scan on disk before its belief is published, so that a restart loses and repeats nothing."""
 
 import json
 from pathlib import Path
@@ -16,7 +16,7 @@ class Journal:
         self._file = JsonLines(path)
 
     def replay(self, started: int, altitude: float = 0.0) -> list[tuple[int, list[Scans]]]:
-        """The stamp and batches of each exchange of the mission that began at `started`."""
+        """Return the stamp [ns] and the scans of each recorded exchange of the mission that began at `started` [ns]."""
         try:
             exchanges = [
                 (entry["stamp"], [scans_from(batch, altitude) for batch in entry["scans"]])
@@ -29,4 +29,5 @@ class Journal:
         return exchanges
 
     def append(self, started: int, stamp: int, batches: list[Scans]) -> None:
+        """Write one exchange's scans to disk, under the mission's start time and the exchange's stamp [ns]."""
         self._file.append({"started": started, "stamp": stamp, "scans": list(map(vars, batches))}, durable=True)

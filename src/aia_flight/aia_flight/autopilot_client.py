@@ -16,7 +16,7 @@ _NO_REPLY = 6.0  # s; MAVROS itself gives up on an acknowledgement after five
 
 class AutopilotClient:
     def __init__(self, node: AiaNode) -> None:
-        self._node = node
+        self._node, self._name = node, node.problem.names[node.robot]
         self.autopilot = Autopilot()
         self.setup_fault = ""
         self._heard = self._has_extended_state = False
@@ -24,10 +24,10 @@ class AutopilotClient:
         self._reply: Any = None
         self._accepted: set[int] = set()
         self._commands = node.create_client(mavros.CommandLong, mavros.COMMAND)
-        node.listen(mavros.STATE, self._on_state)
-        node.listen(mavros.EXTENDED_STATE, self._on_extended_state)
+        node.listen(mavros.STATE, self._update_autopilot_from_state)
+        node.listen(mavros.EXTENDED_STATE, self._update_landed_from_px4)
 
-    def _on_state(self, state: Any) -> None:
+    def _update_autopilot_from_state(self, state: Any) -> None:
         autopilot, self._heard = self.autopilot, True
         autopilot.is_blind, autopilot.connected, autopilot.armed = False, state.connected, state.armed
         if not state.connected:
@@ -40,12 +40,12 @@ class AutopilotClient:
         elif not self._has_extended_state:
             autopilot.landed = None
 
-    def _on_extended_state(self, state: Any) -> None:
+    def _update_landed_from_px4(self, state: Any) -> None:
         if state.landed_state and not self.autopilot.is_ardupilot:
             self._has_extended_state, self.autopilot.landed = True, state.landed_state == mavros.ON_GROUND
 
     def inspect(self, has_odometry: bool) -> None:
-        """Look in the ROS graph for a MAVROS that was set up wrongly."""
+        """Look in the ROS graph for a MAVROS that was set up wrongly, and describe the fault in `setup_fault`."""
         node = self._node
         state = node.resolve_topic_name(mavros.STATE.name)
         kinds = {publisher.topic_type.partition("/")[0] for publisher in node.get_publishers_info_by_topic(state)}
@@ -57,11 +57,8 @@ class AutopilotClient:
         else:
             self.setup_fault = self._shared_system_id()
 
-    @property
-    def _name(self) -> str:
-        return self._node.problem.names[self._node.robot]
-
     def _shared_system_id(self) -> str:
+        """Return a fault if another drone's MAVROS uses this drone's MAVLink system id, or else ""."""
         for topic, _ in self._node.get_topic_names_and_types():
             if match := _PACKETS.fullmatch(topic):
                 publishers = self._node.get_publishers_info_by_topic(topic)
@@ -71,22 +68,22 @@ class AutopilotClient:
         return ""
 
     def take_off(self, height: float) -> None:
-        self._command(mavros.TAKE_OFF, param7=height)
+        self._send_until_accepted(mavros.TAKE_OFF, param7=height)
 
     def disarm(self) -> None:
-        """Never forced, so an autopilot that is still flying refuses."""
-        self._command(mavros.ARM_OR_DISARM, param1=0.0)
+        """Ask the autopilot to disarm. It is never forced, so one that is still flying refuses."""
+        self._send_until_accepted(mavros.ARM_OR_DISARM, param1=0.0)
 
-    def _command(self, command: int, **parameters: float) -> None:
-        """Repeated until it is accepted, and no more: a second take-off would begin the first again."""
+    def _send_until_accepted(self, command: int, **parameters: float) -> None:
+        """Send a MAVLink command if a retry is due, but never once accepted: a second take-off would start over."""
         is_awaited = self._reply is not None and not self._reply.done()
         if command in self._accepted or time.monotonic() < self._sent_at + (_NO_REPLY if is_awaited else _RETRY):
             return
 
-        def on_reply(reply: Any) -> None:
+        def note_if_accepted(reply: Any) -> None:
             if reply.result().success:
                 self._accepted.add(command)
 
         self._sent_at = time.monotonic()
         self._reply = self._commands.call_async(mavros.CommandLong.Request(command=command, **parameters))
-        self._reply.add_done_callback(on_reply)
+        self._reply.add_done_callback(note_if_accepted)

@@ -6,9 +6,7 @@ until the mission lets the clock run and this drone's command for the step has c
 
 import time
 from dataclasses import replace
-from typing import Any
 
-from aia_msgs.msg import MissionStatus
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from trajectory_msgs.msg import MultiDOFJointTrajectory
@@ -22,85 +20,78 @@ from aia_ros.node import AiaNode
 
 
 class GazeboLink(AiaNode):
-    def __init__(self, **options: Any) -> None:
-        super().__init__("link", **options)
+    def __init__(self, namespace: str | None) -> None:
+        super().__init__("link", namespace)
         self._loop = VelocityLoop(
             self.setting("velocity_lag", 0.33, "The controller's mass over its velocity gain [s]."),
             self.setting("attitude_lag", 0.2, "How long the drone takes to tilt [s]."),
             self.setting("drag", 0.0, "The drone's deceleration by drag, for each m/s of level speed [1/s]."),
         )
-        self._timeout = self.setting(
-            "odometry_timeout", 1.0, "Wall time without odometry before it stops the drone [s]."
-        )
+        self._timeout = self.setting("odometry_timeout", 1.0, "Wall time with no odometry that stops the drone [s].")
         self._lockstep = self.setting("lockstep", False, "Gazebo waits for a stamped twist at each odometry message.")
         self._trajectory: Trajectory | None = None
-        self._robot, self._aims = self.robot, bool(self.problem.turn_limit(self.robot))
-        self._headings = Headings.holding(float(self.problem.starts[self._robot, 2]))
+        self._headings = Headings.holding(float(self.problem.starts[self.robot, 2]))
         self._stamp, self._heard_at, self._commanded_at = 0, -float("inf"), -1
-        self._status = MissionStatus()
         self._unanswered: Odometry | None = None
         self._twists = self.advertise(topics.TWIST)
-        self.listen(topics.COMMAND, self._on_command)
-        self.listen(replace(topics.ODOMETRY, depth=1), self._on_odometry)
+        self.listen(topics.COMMAND, self._store_command_and_answer)
+        self.listen(replace(topics.ODOMETRY, depth=1), self._store_odometry_and_answer)
         if self._lockstep:
             self._answers = self.advertise(topics.STAMPED_TWIST)
-            self.listen(topics.STATUS, self._on_status)
+            self.follow_mission(self._answer_odometry)
         else:
-            self.every(self._timeout / 2, self._watch)
+            self.every(self._timeout / 2, self._stop_if_odometry_is_stale)
 
     @property
     def _lacks_command(self) -> bool:
-        return self._robot in self._status.commanded and self._commanded_at < nanoseconds(self._status.header.stamp)
+        """Return whether the mission says that a command was sent for this step, and it has not come."""
+        return self.robot in self.status.commanded and self._commanded_at < nanoseconds(self.status.header.stamp)
 
     @property
-    def _clock_may_run(self) -> bool:
-        return self._stamp < nanoseconds(self._status.clock_limit)
+    def _is_before_clock_limit(self) -> bool:
+        return self._stamp < nanoseconds(self.status.clock_limit)
 
-    def waiting_on(self) -> list[str]:
+    def missing_topics(self) -> list[str]:
         if time.monotonic() > self._heard_at + self._timeout:
             return [topics.ODOMETRY.name]
-        return [topics.COMMAND.name] if self._clock_may_run and self._lacks_command else []
+        return [topics.COMMAND.name] if self._is_before_clock_limit and self._lacks_command else []
 
-    def _on_status(self, status: MissionStatus) -> None:
-        self._status = status
-        self._answer()
-
-    def _on_command(self, message: MultiDOFJointTrajectory) -> None:
+    def _store_command_and_answer(self, message: MultiDOFJointTrajectory) -> None:
         self._trajectory = convert.trajectory_from(message, self._stamp)
-        if self._aims:
+        if self.problem.turn_limit(self.robot):  # it aims an antenna
             self._headings = convert.headings_from(message, self._stamp)
         self._commanded_at = nanoseconds(message.header.stamp) or self._stamp
-        self._answer()
+        self._answer_odometry()
 
-    def _on_odometry(self, odometry: Odometry) -> None:
+    def _store_odometry_and_answer(self, odometry: Odometry) -> None:
         self._unanswered, self._stamp, self._heard_at = odometry, nanoseconds(odometry.header.stamp), time.monotonic()
-        self._answer()
+        self._answer_odometry()
 
-    def _answer(self) -> None:
-        if self._unanswered is None or (self._lockstep and (self._lacks_command or not self._clock_may_run)):
+    def _answer_odometry(self) -> None:
+        """Publish a twist for the latest odometry, once. In lockstep, wait for the command and for leave to run."""
+        if self._unanswered is None or (self._lockstep and (self._lacks_command or not self._is_before_clock_limit)):
             return
         odometry, self._unanswered = self._unanswered, None
-        twist = self._twist(odometry) if self._trajectory else Twist()
+        twist = self._body_twist(self._trajectory, odometry) if self._trajectory else Twist()
         if self._lockstep:
             self._answers.publish(TwistStamped(header=odometry.header, twist=twist))
         if self._trajectory and (not self._lockstep or self._twists.get_subscription_count()):
             self._twists.publish(twist)
 
-    def _twist(self, odometry: Odometry) -> Twist:
-        """In the full body frame, tilt included."""
-        assert self._trajectory
+    def _body_twist(self, trajectory: Trajectory, odometry: Odometry) -> Twist:
+        """Return the velocities that keep the drone on `trajectory`, in its full body frame, tilt included."""
         pose, now, twist = odometry.pose.pose, self._stamp / SECOND, Twist()
-        position = convert.table(convert.xyz(pose.position), 3, "the position")[0]
-        velocity = velocity_command(self._loop, self._trajectory, now, position)
-        convert.assign(twist.linear, convert.rotation_of(pose.orientation).T @ velocity)
+        velocity = velocity_command(self._loop, trajectory, now, convert.finite_xyz(pose.position))
+        convert.set_xyz(twist.linear, convert.rotation_of(pose.orientation).T @ velocity)
         twist.angular.z = yaw_rate_command(self._headings, now, convert.yaw_of(pose.orientation))
         return twist
 
-    def _watch(self) -> None:
-        """The controller has no time-out, and would fly its last twist for ever."""
-        if self.waiting_on():
+    def _stop_if_odometry_is_stale(self) -> None:
+        """Stop the drone if odometry has ceased. The controller has no time-out, and would fly on for ever."""
+        if self.missing_topics():
             self.close()
 
     def close(self) -> None:
+        """Send a zero twist, so that a drone on a free-running clock stops."""
         if self._trajectory is not None and not self._lockstep:
             self._twists.publish(Twist())

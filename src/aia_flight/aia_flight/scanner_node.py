@@ -23,8 +23,8 @@ _LONGEST_GAP = 0.5  # s between the two poses that another is interpolated from
 
 
 class ScannerNode(AiaNode):
-    def __init__(self, **options: Any) -> None:
-        super().__init__("scanner", **options)
+    def __init__(self, namespace: str | None) -> None:
+        super().__init__("scanner", namespace)
         problem = self.problem
         k = problem.sensor_of[self.robot]
         self._sensor = sensor = problem.sensors[k]
@@ -33,9 +33,7 @@ class ScannerNode(AiaNode):
             raise InputError(f"sensor.type: the scanner takes readings of one number, not a {sensor.type} sensor's")
         shift = _SHIFT if sensor.is_metric else max(_SHIFT, _SHIFT_SHARE * problem.threshold**0.25)
         self._max_shift = self.setting("max_shift", shift, "How far from the scan's pose a reading may be taken [m].")
-        max_turn = self.setting(
-            "max_turn", 0.06, "How far from the scan's heading, if the reading depends on it [rad]."
-        )
+        max_turn = self.setting("max_turn", 0.06, "How far from the scan's heading, if readings depend on it [rad].")
         self._max_turn = max_turn if problem.traits[k].reads_heading else math.inf
         self._height_tolerance = self.setting("height_tolerance", 1.0, "How far off robots.altitude it may scan [m].")
         estimator = problem.settings.estimator
@@ -48,31 +46,32 @@ class ScannerNode(AiaNode):
         self._withdrawn = False
         self._missing: list[str] = []
         self._scans = self.advertise(topics.SCAN)
-        self.listen(topics.RANGE, self._on_range)
-        self.listen(topics.ODOMETRY, self._on_odometry)
-        self.listen(topics.STATUS, self._on_status)
-        self.listen(topics.VEHICLE_STATUS, self._on_vehicle_status)
-        self.every(min(0.02, self.step_time / 25), self._poll)
+        self.listen(topics.RANGE, self._check_and_store_reading)
+        self.listen(topics.ODOMETRY, self._check_and_store_pose)
+        self.listen(topics.STATUS, self._note_step_to_scan)
+        self.listen(topics.VEHICLE_STATUS, self._note_if_withdrawn)
+        self.every(min(0.02, self.step_time / 25), self._scan_if_due)
 
-    def waiting_on(self) -> list[str]:
-        """Also before the start, so that a dead radio shows on the ground."""
+    def missing_topics(self) -> list[str]:
+        """Return the inputs that are silent, also before the start, so that a dead radio shows on the ground."""
         since = self.now() / SECOND - self.step_time
         heard = ((topics.ODOMETRY, self._track), (topics.RANGE, self._readings))
         return [topic.name for topic, rows in heard if not rows or rows[-1][0] < since] or self._missing
 
-    def _time_of(self, message: Any) -> float:
+    def _checked_time(self, message: Any) -> float:
+        """Return a message's time [s], or the present if it has none. Raise `Malformed` if it is a step or more off."""
         now = self.now()
         stamp = nanoseconds(message.header.stamp) or now
         age = (now - stamp) / SECOND
         convert.require(abs(age) < self.step_time, f"its stamp is {age:.1f} s behind this computer's clock")
         return stamp / SECOND
 
-    def _keep(self, rows: deque[Any], row: Any) -> None:
+    def _append_and_drop_old(self, rows: deque[Any], row: Any) -> None:
         rows.append(row)
         while rows[0][0] < row[0] - 2 * self.step_time - _LONGEST_GAP:
             rows.popleft()
 
-    def _on_range(self, message: Range) -> None:
+    def _check_and_store_reading(self, message: Range) -> None:
         name, sensor = message.landmark_id, self._sensor
         value = message.range if sensor.is_metric else message.reading
         if name and sensor.is_metric:
@@ -83,24 +82,25 @@ class ScannerNode(AiaNode):
             if len(self._latest) == self._latest.maxlen:
                 convert.require(not (fault := sensor.log_fault(np.array(self._latest))), fault)
             convert.require(sensor.is_possible(np.array([value]))[0], f"{value} is no possible {sensor.column}")
-        self._keep(self._readings, (self._time_of(message), name, value))
+        self._append_and_drop_old(self._readings, (self._checked_time(message), name, value))
 
-    def _on_odometry(self, odometry: Odometry) -> None:
-        time, pose = self._time_of(odometry), odometry.pose.pose
-        convert.require(odometry.header.frame_id in (topics.FRAME, ""), f"its frame is not '{topics.FRAME}'")
-        values = convert.table([*convert.xyz(pose.position), convert.yaw_of(pose.orientation)], 4, "the pose")[0]
+    def _check_and_store_pose(self, odometry: Odometry) -> None:
+        time, pose = self._checked_time(odometry), odometry.pose.pose
+        convert.require_map_frame(odometry)
+        values = convert.finite_rows([*convert.xyz(pose.position), convert.yaw_of(pose.orientation)], 4, "the pose")[0]
         if not self._track or time > self._track[-1][0]:
-            self._keep(self._track, [time, *values])
+            self._append_and_drop_old(self._track, [time, *values])
 
-    def _on_status(self, status: MissionStatus) -> None:
+    def _note_step_to_scan(self, status: MissionStatus) -> None:
         stamp = nanoseconds(status.header.stamp)
         if status.state == MissionStatus.RUNNING and status.step >= 0 and stamp > self._called_at:
             self._called_at, self._due = stamp, status
 
-    def _on_vehicle_status(self, status: VehicleStatus) -> None:
+    def _note_if_withdrawn(self, status: VehicleStatus) -> None:
         self._withdrawn = status.withdrawn
 
-    def _poll(self) -> None:
+    def _scan_if_due(self) -> None:
+        """Publish the pending step's scan, once the readings round its time have had a moment to arrive."""
         status = self._due
         if status is None:
             return
@@ -109,10 +109,10 @@ class ScannerNode(AiaNode):
         has_pose = self._track and self._track[-1][0] >= called
         if late >= (_AFTER if has_pose else _BEFORE):
             self._due, self.figures["step"] = None, status.step
-            self._missing = self._scan(status, called) if late < 1 else [topics.STATUS.name]
+            self._missing = self._publish_scan(status, called) if late < 1 else [topics.STATUS.name]
 
     def _poses_at(self, times: Floats) -> Floats:
-        """NaN where odometry is too far apart to tell."""
+        """Interpolate x, y, z and yaw, (n, 4), at `times` [s]. A row is NaN where odometry is too far apart to tell."""
         track = np.array(self._track).reshape(-1, 5)
         if not len(track):
             return np.full((len(times), 4), math.nan)
@@ -122,8 +122,8 @@ class ScannerNode(AiaNode):
         poses[gaps[np.searchsorted(track[:, 0], times)] > _LONGEST_GAP] = math.nan
         return poses
 
-    def _scan(self, status: MissionStatus, called: float) -> list[str]:
-        """Publish the scan, or name what it lacks. An empty scan would be taken as evidence."""
+    def _publish_scan(self, status: MissionStatus, called: float) -> list[str]:
+        """Publish the readings near time `called` [s], or return the topics lacking, as an empty scan is evidence."""
         if self._withdrawn:
             return []
         near = [row for row in self._readings if abs(row[0] - called) <= _BEFORE * self.step_time]
@@ -142,6 +142,6 @@ class ScannerNode(AiaNode):
         scan = RangeScan(header=convert.header(self._called_at), step=status.step, landmark_ids=list(ranges))
         setattr(scan, self._field, convert.flat(list(ranges.values())))
         scan.pose.orientation = convert.yaw_quaternion(poses[0, 3])
-        convert.assign(scan.pose.position, poses[0, :3])
+        convert.set_xyz(scan.pose.position, poses[0, :3])
         self._scans.publish(scan)
         return []

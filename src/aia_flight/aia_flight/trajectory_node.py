@@ -4,7 +4,6 @@ It tells the time by its odometry's stamps, so it follows a simulated clock with
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from aia_msgs.msg import FlightLog, MissionStatus, Plan, VehicleStatus
@@ -14,7 +13,6 @@ from nav_msgs.msg import Odometry
 from aia_core.flight.guidance import Guidance, check_flyable, is_aloft
 from aia_core.flight.headings import Headings
 from aia_core.numerics.arrays import Floats
-from aia_flight.anchor import ANCHOR
 from aia_ros import convert, topics
 from aia_ros.convert import SECOND, nanoseconds
 from aia_ros.node import AiaNode
@@ -25,14 +23,13 @@ _TOO_LATE = 0.6  # share of a step after which its plan is dropped
 
 
 class TrajectoryNode(AiaNode):
-    def __init__(self, **options: Any) -> None:
-        super().__init__("trajectory", **options)
+    def __init__(self, namespace: str | None) -> None:
+        super().__init__("trajectory", namespace)
         check_flyable(self.problem.settings)
         self.problem.space.room(self.problem.starts[:1, :2])  # loads the compiled loop on the ground
         self._lockstep = self.setting("lockstep", False, "The clock waits, so a leg starts exactly at its step.")
         self._lead = self.setting("lead", 0.1, "Otherwise, the time that a command may take to reach the vehicle [s].")
         self._guidance: Guidance | None = None
-        self._status: MissionStatus | None = None
         self._phase = FlightLog.ON_GROUND
         self._time = self._planned_at = -1.0
         self._position: Floats | None = None
@@ -44,63 +41,59 @@ class TrajectoryNode(AiaNode):
         self._track: list[list[float]] = []  # time, x, y, z, and the link's error or -1
         self._commands, self._log = self.advertise(topics.COMMAND), self.advertise(topics.FLIGHT_LOG)
         self.listen(topics.ODOMETRY, self._on_odometry)
-        self.listen(topics.STATUS, self._on_status)
-        self.listen(topics.PLAN, self._on_plan)
-        self.listen(topics.VEHICLE_STATUS, self._on_vehicle_status)
-        self.listen(ANCHOR, self._on_anchor)
+        self.follow_mission(self._act)
+        self.listen(topics.PLAN, self._store_plan_and_act)
+        self.listen(topics.VEHICLE_STATUS, self._store_vehicle_status)
+        self.listen(topics.ANCHOR, self._restart_from_anchor)
 
-    def waiting_on(self) -> list[str]:
-        heard = (topics.ODOMETRY, self._position), (topics.STATUS, self._status)
-        return [topic.name for topic, got in heard if got is None]
+    def missing_topics(self) -> list[str]:
+        heard = (topics.ODOMETRY, self._position is not None), (topics.STATUS, self.hears_mission)
+        return [topic.name for topic, is_heard in heard if not is_heard]
 
-    def _on_status(self, status: MissionStatus) -> None:
-        self._status = status
-        self._act()
-
-    def _on_vehicle_status(self, status: VehicleStatus) -> None:
+    def _store_vehicle_status(self, status: VehicleStatus) -> None:
         convert.require(0 <= status.error < math.inf, "its error is not a distance")
         self._vehicle = status
 
     @property
     def _link_steers(self) -> bool:
-        """Whether the drone is flying its link's own setpoint: lifting off, holding or touching down."""
+        """Return whether the drone is flying its link's own setpoint: lifting off, holding or touching down."""
         return self._vehicle is not None and not self._vehicle.following
 
-    def _on_plan(self, plan: Plan) -> None:
-        convert.require(len(convert.table(plan.waypoints, 3, "waypoints")), "it has no waypoint")
+    def _store_plan_and_act(self, plan: Plan) -> None:
+        convert.waypoints_from(plan)
         convert.territory_from(plan)
         self._plan = plan
         self._act()
 
-    def _on_anchor(self, anchor: PointStamped) -> None:
-        """The link has stopped following, and rests at this point. Begin again from there."""
-        point, status = convert.table(convert.xyz(anchor.point), 3, "the point")[0], self._status
-        if status is None or status.state == MissionStatus.WAITING:
+    def _restart_from_anchor(self, anchor: PointStamped) -> None:
+        """Begin a new trajectory from the point at which the link rests, having stopped following the old one."""
+        point, status = convert.finite_xyz(anchor.point, "the point"), self.status
+        if status.state == MissionStatus.WAITING:
             return
         self._publish_log()
         stamp, altitude, phase = nanoseconds(status.header.stamp), self.problem.altitude, self._phase
-        start = self._start_for(stamp / SECOND)
+        start = self._start_time(stamp / SECOND)
         self._guidance, self._plan = Guidance(self.problem.settings, start, point), None
         if status.state in _ENDING:
-            self._guidance.land(start, self._ground)
+            self._guidance.change_height(start, self._ground)
             phase = FlightLog.DESCENDING
         elif not is_aloft(point[2], altitude) and status.state != MissionStatus.TAKING_OFF:
             phase = FlightLog.ON_GROUND  # a drone that the pilot has brought down stays down
         elif abs(point[2] - altitude) > self._guidance.allowance / 2 or phase != FlightLog.FLYING:
-            self._guidance.take_off(start)
+            self._guidance.change_height(start, self.problem.altitude)
             phase = FlightLog.CLIMBING
-        self._enter(phase, stamp, start)
+        self._set_phase_and_publish(phase, stamp, start)
 
     def _on_odometry(self, odometry: Odometry) -> None:
-        time = nanoseconds(odometry.header.stamp) / SECOND
+        """Record the drone's position, note the end of a climb or a descent, and act on anything that is pending."""
+        time, pose = nanoseconds(odometry.header.stamp) / SECOND, odometry.pose.pose
         if time <= self._time:
             return
-        self._position = position = convert.table(convert.xyz(odometry.pose.pose.position), 3, "the position")[0]
+        self._position = position = convert.finite_xyz(pose.position)
         self._time, phase = time, self._phase
         if self._yaw_rate and (self._guidance is None or self._link_steers):
-            heading = convert.planar(odometry.pose.pose.position, odometry.pose.pose.orientation)[2]
-            self._headings = Headings.holding(heading)
-        has_started = self._status is not None and self._status.state != MissionStatus.WAITING
+            self._headings = Headings.holding(convert.planar_pose(pose.position, pose.orientation)[2])
+        has_started = self.status.state != MissionStatus.WAITING
         if (self._guidance or (has_started and self._link_steers)) and phase != FlightLog.LANDED:
             self._track.append([time, *position, self._vehicle.error if self._vehicle and self._link_steers else -1])
             if self._guidance and time >= self._guidance.trajectory.end:
@@ -112,15 +105,17 @@ class TrajectoryNode(AiaNode):
                 self._publish_log()
         self._act()
 
-    def _start_for(self, stamp: float) -> float:
+    def _start_time(self, stamp: float) -> float:
+        """Return the earliest time [s] at which a trajectory for the step called at `stamp` [s] can begin."""
         return stamp if self._lockstep else max(stamp, self._time) + self._lead
 
     def _act(self) -> None:
-        status, position = self._status, self._position
-        if status is None or position is None:
+        """Take off, land or fly the pending plan, as the mission's state and the drone's phase require."""
+        status, position = self.status, self._position
+        if position is None:
             return
         stamp = nanoseconds(status.header.stamp)
-        start = self._start_for(stamp / SECOND)
+        start = self._start_time(stamp / SECOND)
         if self._guidance is None:
             aloft = is_aloft(position[2], self.problem.altitude)
             # A node that restarts in mid-air takes over, but a drone that missed the take-off stays down.
@@ -128,57 +123,55 @@ class TrajectoryNode(AiaNode):
             if is_due and not self._link_steers:  # such a link sends an anchor when it is ready
                 self._guidance = Guidance(self.problem.settings, start, position)
                 self._ground = 0.0 if aloft else position[2]
-                self._guidance.take_off(start)
-                self._enter(FlightLog.CLIMBING, stamp, start)
+                self._guidance.change_height(start, self.problem.altitude)
+                self._set_phase_and_publish(FlightLog.CLIMBING, stamp, start)
         elif status.state in _ENDING:
             if self._phase < FlightLog.DESCENDING:
                 self._publish_log()
-                self._guidance.land(start, self._ground)
-                self._enter(FlightLog.DESCENDING, stamp, start)
+                self._guidance.change_height(start, self._ground)
+                self._set_phase_and_publish(FlightLog.DESCENDING, stamp, start)
         elif self._plan and self._phase == FlightLog.FLYING:
             plan, self._plan = self._plan, None
-            self._fly(self._guidance, plan)
+            self._fly_plan(self._guidance, plan)
 
-    def _fly(self, guidance: Guidance, plan: Plan) -> None:
+    def _fly_plan(self, guidance: Guidance, plan: Plan) -> None:
+        """Extend the trajectory to the plan's next waypoint and publish it, unless the plan is old or too late."""
         stamp = nanoseconds(plan.header.stamp)
         called = stamp / SECOND
-        start = self._start_for(called)
-        is_timely = start <= called + _TOO_LATE * self.step_time and called <= self._time + self.step_time * (
-            1 + 10 * self._lockstep
-        )
+        start = self._start_time(called)
+        horizon = self._time + self.step_time * (1 + 10 * self._lockstep)
+        is_timely = start <= called + _TOO_LATE * self.step_time and called <= horizon
         if called > self._planned_at and is_timely:
             self._planned_at, self.figures["step"] = called, plan.step
             self._publish_log()
-            waypoints, due = convert.table(plan.waypoints, 3, "waypoints"), called + self.step_time
+            waypoints, due = convert.waypoints_from(plan), called + self.step_time
             guidance.fly(start, due, waypoints, convert.territory_from(plan), self.problem.is_exchange(plan.step + 1))
             self._headings = self._headings.towards(waypoints[0, 2], start, due, self._yaw_rate)
-            self._command(stamp, start)
+            self._publish_trajectory(stamp, start)
 
-    def _enter(self, phase: int, stamp: int, start: float) -> None:
+    def _set_phase_and_publish(self, phase: int, stamp: int, start: float) -> None:
         self._phase = phase
-        self._command(stamp, start)
+        self._publish_trajectory(stamp, start)
         self._publish_log()
 
-    def _command(self, stamp: int, start: float) -> None:
+    def _publish_trajectory(self, stamp: int, start: float) -> None:
         assert self._guidance
         trajectory, origin = self._guidance.trajectory, stamp / SECOND
         first = start if self._lockstep else max(origin, start - 2 * self._lead)
-        knots = trajectory.times[trajectory.times > first + 1e-3]
-        even = np.arange(first, max(trajectory.end, first + 1e-3), _SPACING)
-        # With every knot among its points, quintic interpolation gives the trajectory back exactly.
-        times = np.sort(np.r_[even[np.abs(even[:, None] - knots).min(1, initial=1) > 1e-3], knots])
+        times = trajectory.sample_times(first, _SPACING)
         points = [
-            convert.state_point(state, time - origin, self._headings.at(time))
+            convert.trajectory_point(state, time - origin, self._headings.at(time))
             for state, time in zip(trajectory.at(times), times, strict=True)
         ]
         self._commands.publish(convert.command_message(points, stamp))
 
     def _publish_log(self) -> None:
+        """Publish the phase, and the positions recorded since the last log, each with its tracking error [m]."""
         track, self._track = np.array(self._track).reshape(-1, 5), []
         log = FlightLog(header=convert.header(round(self._time * SECOND)), phase=self._phase)
         times, positions, errors = track[:, 0], track[:, 1:4], track[:, 4]
         if self._guidance and len(track):
-            own = np.linalg.norm(self._guidance.trajectory.at(times)[:, 0] - positions, axis=1)
-            errors = np.where(errors < 0, own, errors)
+            distances = np.linalg.norm(self._guidance.trajectory.at(times)[:, 0] - positions, axis=1)
+            errors = np.where(errors < 0, distances, errors)
         log.times, log.positions, log.errors = map(convert.flat, (times, positions, errors))
         self._log.publish(log)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from aia_msgs import msg
 
 from aia_core import limits
@@ -15,18 +16,14 @@ from aia_ros.node import AiaNode
 
 
 class PlannerNode(AiaNode):
-    def __init__(self, **options: Any) -> None:
-        super().__init__("planner", **options)
-        problem, self._robot = self.problem, self.robot
-        samples = self.setting(
-            "samples", problem.settings.planner.samples, "The tree's budget. Default: the scenario's."
-        )
-        commands = self.setting(
-            "command_vehicle", True, "Send each waypoint to the vehicle. False if a trajectory node does."
-        )
+    def __init__(self, namespace: str | None) -> None:
+        super().__init__("planner", namespace)
+        problem, budget = self.problem, self.problem.settings.planner.samples
+        samples = self.setting("samples", budget, "The tree's budget. Default: the scenario's.")
+        commands = self.setting("command_vehicle", True, "Send waypoints straight to the vehicle.")
         self._controls = controls_for(problem)
-        self._planner = Planner(problem, self._robot, self._controls, samples)
-        load_planner(problem, self._robot % len(problem.sensors))
+        self._planner = Planner(problem, self.robot, self._controls, samples)
+        load_planner(problem, self.robot % len(problem.sensors))
         # Each with its stamp, which unlike a step number is never reused by a later mission.
         self._scan: tuple[int, Scans] | None = None
         self._beliefs: dict[int, Belief] = {}
@@ -34,34 +31,34 @@ class PlannerNode(AiaNode):
         self._briefed_at = self._planned_at = -1
         self._plans = self.advertise(topics.PLAN)
         self._commands = self.advertise(topics.COMMAND) if commands else None
-        self.listen(topics.SCAN, self._on_scan)
-        self.listen(topics.BELIEF, self._on_belief)
-        self.listen(topics.ASSIGNMENT, self._on_assignment)
+        self.listen(topics.SCAN, self._store_scan_and_plan)
+        self.listen(topics.BELIEF, self._store_belief_and_plan)
+        self.listen(topics.ASSIGNMENT, self._store_order_and_plan)
 
-    def _on_scan(self, message: msg.RangeScan) -> None:
-        stamp, scan = nanoseconds(message.header.stamp), convert.scan_from(message, self._robot, self.problem)
+    def _store_scan_and_plan(self, message: msg.RangeScan) -> None:
+        stamp, scan = nanoseconds(message.header.stamp), convert.scan_from(message, self.robot, self.problem)
         if stamp > self._planned_at:
             self._scan = stamp, scan
-            self._plan()
+            self._plan_if_ready()
 
-    def _on_belief(self, message: msg.Belief) -> None:
-        self._keep(self._beliefs, message, convert.belief_from(message, self.problem))
+    def _store_belief_and_plan(self, message: msg.Belief) -> None:
+        self._store_and_plan(self._beliefs, message, convert.belief_from(message, self.problem))
 
-    def _on_assignment(self, message: msg.Assignment) -> None:
+    def _store_order_and_plan(self, message: msg.Assignment) -> None:
         most = limits.LANDMARKS if self.problem.discovers else len(self.problem.priors.ids)
-        self._keep(self._orders, message, convert.order_from(message, most, len(self._controls)))
+        self._store_and_plan(self._orders, message, convert.order_from(message, most, len(self._controls)))
 
-    def _keep(self, recent: dict[int, Any], message: Any, content: object) -> None:
-        """A few are kept, so that a late or repeated message cannot displace the one that is needed."""
+    def _store_and_plan(self, recent: dict[int, Any], message: Any, content: object) -> None:
+        """Store `content` under its message's stamp, and plan. A few are kept, lest a late one displace one needed."""
         stamp = nanoseconds(message.header.stamp)
         if stamp >= self._briefed_at:
             recent.setdefault(stamp, content)
             for old in list(recent)[:-4]:
                 del recent[old]
-            self._plan()
+            self._plan_if_ready()
 
-    def _exchange_for(self, stamp: int, step: int) -> int | None:
-        """The stamp of the belief that a scan goes with."""
+    def _belief_stamp_for(self, stamp: int, step: int) -> int | None:
+        """Return the stamp of the stored belief that goes with a scan of this stamp and step, or None."""
         exchange = step - step % self.problem.period
         fitting = [
             at
@@ -70,22 +67,23 @@ class PlannerNode(AiaNode):
         ]
         return max(fitting, default=None)
 
-    def waiting_on(self) -> list[str]:
+    def missing_topics(self) -> list[str]:
         if self._scan is None:
             is_alone = self._planned_at < 0 and not self.count_publishers(self.resolve_topic_name(topics.SCAN.name))
             return [topics.SCAN.name] if is_alone else []
-        briefing = self._exchange_for(self._scan[0], self._scan[1].step)
+        briefing = self._belief_stamp_for(self._scan[0], self._scan[1].step)
         if briefing is None:
             return [topics.BELIEF.name]
         belief = self._beliefs[briefing]
         is_last = belief.finished or belief.step >= self.problem.settings.max_steps
         return [] if briefing in self._orders or is_last else [topics.ASSIGNMENT.name]
 
-    def _plan(self) -> None:
+    def _plan_if_ready(self) -> None:
+        """If the scan, its belief and its order are all in, plan the step, and publish the plan and any command."""
         if self._scan is None:
             return
         stamp, scan = self._scan
-        briefing = self._exchange_for(stamp, scan.step)
+        briefing = self._belief_stamp_for(stamp, scan.step)
         if briefing is None or briefing not in self._orders:
             return
         belief = self._beliefs[briefing]
@@ -100,15 +98,8 @@ class PlannerNode(AiaNode):
         plan = self._planner.plan(scan.step, scan.poses[0])
         self._scan, self._planned_at = None, stamp
         self.figures = {"step": scan.step, "role": plan.role.name.lower()}
-        waypoints = snap_poses(plan.waypoints)
         if self._commands:
-            position = *waypoints[0, :2], self.problem.altitude
-            self._commands.publish(
-                convert.command_message([convert.trajectory_point(position, waypoints[0, 2], self.step_time)], stamp)
-            )
-        message = msg.Plan(header=convert.header(stamp), step=scan.step, role=int(plan.role))
-        message.target = belief.ids[plan.target] if plan.target >= 0 else ""
-        message.start, message.waypoints = convert.flat(scan.poses[0]), convert.flat(waypoints)
-        if plan.territory:
-            message.centre, message.fences = map(convert.flat, plan.territory)
-        self._plans.publish(message)
+            x, y, heading = snap_poses(plan.waypoints)[0]
+            point = convert.trajectory_point(np.array([[x, y, self.problem.altitude]]), self.step_time, heading)
+            self._commands.publish(convert.command_message([point], stamp))
+        self._plans.publish(convert.plan_message(plan, scan, belief.ids, stamp))

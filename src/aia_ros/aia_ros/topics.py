@@ -5,7 +5,7 @@ from typing import Any
 
 from aia_msgs import msg
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import Twist, TwistStamped
+from geometry_msgs.msg import PointStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
@@ -24,6 +24,7 @@ class Topic:
     lossy: bool = False  # subscribe best effort, which hears both kinds of publisher
 
     def of(self, robot: str) -> "Topic":
+        """Return this topic in the named robot's namespace."""
         return replace(self, name=f"/{robot}/{self.name}")
 
     def qos(self, *, subscriber: bool = False) -> QoSProfile:
@@ -55,4 +56,5 @@ TWIST = Topic("cmd_vel", Twist, latched=False)
 STAMPED_TWIST = Topic("cmd_vel_stamped", TwistStamped, latched=False)
 FLIGHT_LOG = Topic("flight_log", msg.FlightLog, depth=100)
 VEHICLE_STATUS = Topic("vehicle_status", msg.VehicleStatus)
+ANCHOR = Topic("anchor", PointStamped, latched=False)  # where a link that has stopped following commands rests
 RANGE = Topic("range", msg.Range, depth=100, latched=False, lossy=True)

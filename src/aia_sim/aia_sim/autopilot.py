@@ -40,19 +40,23 @@ class SimulatedAutopilot:
 
     @property
     def has_setpoints(self) -> bool:
+        """Return whether a setpoint came recently enough for PX4's offboard mode."""
         return self._time < self._heard_at + _OFFBOARD_TIMEOUT
 
     def arm(self, armed: bool) -> bool:
+        """Arm or disarm, and return whether that was accepted. Disarming is refused in the air."""
         if not (armed or self.landed):
             return False
         self.armed, self._disarm_at, self._thrust_at = armed, self._time + self._disarm_delay, math.inf
         return True
 
     def set_custom_mode(self, main: int, sub: int) -> bool:
+        """Change to the mode with these MAVLink numbers, and return whether that was accepted."""
         mode = (_PX4_MODES if self.is_px4 else _ARDUCOPTER_MODES).get((main, sub))
         return mode is not None and self.set_mode(mode)
 
     def set_mode(self, mode: str) -> bool:
+        """Change to the named mode, and return whether that was accepted. OFFBOARD needs recent setpoints."""
         if mode == "OFFBOARD" and not self.has_setpoints:
             return False
         self.mode, self._goal = mode, self._setpoint if mode == "OFFBOARD" else at_rest(self.position)
@@ -61,13 +65,14 @@ class SimulatedAutopilot:
         return True
 
     def take_off(self, height: float) -> bool:
-        """ArduCopter's only way off the ground in GUIDED."""
+        """Start a climb of `height` [m], ArduCopter's only way off the ground. Return whether it was accepted."""
         if self.is_px4 or not (self.armed and self.landed and self.mode == "GUIDED"):
             return False
         self._goal, self._thrust_at = at_rest(self.position + [0, 0, height]), self._time + _SPOOL_UP
         return True
 
     def receive(self, setpoint: Floats) -> None:
+        """Take a setpoint (3, 3), delayed by the link's latency. It is flown only in OFFBOARD or GUIDED."""
         self._heard_at = self._time
         self._setpoint = setpoint - _LATENCY * np.array([setpoint[1], setpoint[2], np.zeros(3)])
         if self.mode != self.obeying_mode:
@@ -77,19 +82,19 @@ class SimulatedAutopilot:
             self._thrust_at = math.inf  # it cancels the take-off
 
     def step(self, time: float, truth: Floats, noise: Floats) -> Floats | None:
-        """Where the body must fly, in true coordinates; None for no thrust."""
+        """Advance to `time`, given the true position (3,). Return the true state (3, 3) to fly; None for no thrust."""
         seconds, self._time = min(time - self._time, 0.1), time
         self.position = truth + noise + [0, 0, self.height_error]
         if self.mode == "OFFBOARD" and not self.has_setpoints:
             self.set_mode(self._holding_mode)
         if self.landed:
-            self._wait_on_the_ground()
+            self._lift_or_disarm_if_due()
             return None
         self._detect_landing(truth[2] < _TOUCHING)
-        self._shape(seconds)
+        self._move_target_towards_goal(seconds)
         return self._target + at_rest(_STEADY_ERROR - [0, 0, self.height_error])
 
-    def _wait_on_the_ground(self) -> None:
+    def _lift_or_disarm_if_due(self) -> None:
         self._target = at_rest(self.position)
         heads_up = self._goal[0, 2] > self.position[2] or (self._goal[1:, 2] > 0).any()
         if self.is_px4 and self.armed and heads_up and self.mode in ("OFFBOARD", "AUTO.TAKEOFF"):
@@ -106,7 +111,7 @@ class SimulatedAutopilot:
             self.landed, self._sinking_since = True, math.inf
             self._disarm_at = self._time + (_DISARM_AFTER_LANDING if self.is_px4 else self._disarm_delay)
 
-    def _shape(self, seconds: float) -> None:
+    def _move_target_towards_goal(self, seconds: float) -> None:
         error = self._goal - self._target
         acceleration = self._goal[2] + _POSITION_GAIN * error[0] + _VELOCITY_GAIN * error[1]
         acceleration *= min(1.0, _MOST_ACCELERATION / max(float(np.linalg.norm(acceleration)), 1e-9))

@@ -1,12 +1,11 @@
 """Vehicles with no dynamics: each moves evenly to the last point of its command."""
 
 import math
-from typing import Any
 
 import numpy as np
-from nav_msgs.msg import Odometry
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+from aia_core.numerics.arrays import Floats
 from aia_ros import convert
 from aia_ros.convert import SECOND, nanoseconds
 from aia_sim.vehicles_node import VehiclesNode
@@ -15,15 +14,16 @@ _TOO_LATE = 0.6  # share of a command's time after which the vehicle holds its p
 
 
 class IdealVehiclesNode(VehiclesNode):
-    def __init__(self, **options: Any) -> None:
-        super().__init__("vehicles", **options)
+    def __init__(self, namespace: str | None) -> None:
+        super().__init__(namespace)
         self._poses, self._goals = self.problem.starts.copy(), self.problem.starts.copy()
         self._velocities = np.zeros_like(self._poses)
         self._due = np.zeros(len(self._poses), np.int64)
 
-    def command(self, robot: int, trajectory: MultiDOFJointTrajectory) -> None:
+    def follow_command(self, robot: int, trajectory: MultiDOFJointTrajectory) -> None:
+        """Aim for the command's last point, to arrive at its time, unless the command has come too late."""
         last = trajectory.points[-1]
-        goal = convert.planar(last.transforms[0].translation, last.transforms[0].rotation)
+        goal = convert.planar_pose(last.transforms[0].translation, last.transforms[0].rotation)
         start, duration = nanoseconds(trajectory.header.stamp) or self.time, nanoseconds(last.time_from_start)
         if self.time <= start + _TOO_LATE * duration:
             self._goals[robot], self._due[robot] = goal, start + duration
@@ -35,10 +35,8 @@ class IdealVehiclesNode(VehiclesNode):
         self._velocities = moves / max((until - self.time) / SECOND, 1e-9)
         self._poses = np.where((self._due <= until)[:, None], self._goals, self._poses + moves)
 
-    def fill(self, robot: int, odometry: Odometry) -> None:
+    def pose_and_twist(self, robot: int) -> tuple[Floats, Floats, Floats]:
         (x, y, heading), (vx, vy, turn_rate) = self._poses[robot], self._velocities[robot]
-        convert.assign(odometry.pose.pose.position, (x, y, self.problem.altitude))
-        odometry.pose.pose.orientation = convert.yaw_quaternion(heading)
         cos, sin = math.cos(heading), math.sin(heading)
-        convert.assign(odometry.twist.twist.linear, (cos * vx + sin * vy, cos * vy - sin * vx, 0))
-        odometry.twist.twist.angular.z = float(turn_rate)
+        pose = np.array([x, y, self.problem.altitude, math.cos(heading / 2), 0, 0, math.sin(heading / 2)])
+        return pose, np.array([cos * vx + sin * vy, cos * vy - sin * vx, 0]), np.array([0, 0, turn_rate])

@@ -13,14 +13,14 @@ from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import Empty
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
-from aia_core.errors import InputError
-from aia_core.flight.origins import origins
+from aia_core.flight.starts import origins
 from aia_core.flight.trajectory import Trajectory, at_rest
 from aia_core.numerics.arrays import Floats
 from aia_ros import convert, mavros
 from aia_ros.convert import SECOND
 from aia_ros.node import AiaNode
 from aia_sim.autopilot import SimulatedAutopilot
+from aia_sim.mujoco_node import advance_fleet
 from aia_sim.mujoco_world import Fleet
 
 _PERIOD = 0.04  # s between odometry messages
@@ -29,22 +29,23 @@ _NOISE = 0.01  # m on each axis of an estimate
 _LONGEST_GAP = 2.0  # s that are caught up on after a stall
 
 
-def _coasting(time: float, state: Floats) -> Trajectory:
+def _extrapolated(time: float, state: Floats) -> Trajectory:
+    """Return the trajectory that carries a state (3, 3) at constant acceleration for a moment each side of `time`."""
     offsets = np.array([-_COAST, _COAST])
     states = [np.array([[1, t, t * t / 2], [0, 1, t], [0, 0, 1]]) @ state for t in offsets]
     return Trajectory(time + offsets, np.array(states))
 
 
 class MavrosVehiclesNode(AiaNode):
-    def __init__(self, **options: Any) -> None:
-        super().__init__("vehicles", **options)
+    def __init__(self, namespace: str | None) -> None:
+        super().__init__("vehicles", namespace)
         names = self.problem.names
-        kinds = self._for_each("autopilot", "px4", "px4 or ardupilot")
+        kinds = self._per_drone("autopilot", "px4", "px4 or ardupilot")
         if not set(kinds) <= {"px4", "ardupilot"}:
-            raise InputError("vehicles: the parameter 'autopilot' must list px4 or ardupilot")
-        self._system_ids = self._for_each("system_ids", " ".join(str(k + 1) for k in range(len(names))), "System ids")
+            raise self.bad_parameter("autopilot", "list px4 or ardupilot")
+        self._system_ids = self._per_drone("system_ids", " ".join(str(k + 1) for k in range(len(names))), "System ids")
         if not all(map(str.isdecimal, self._system_ids)):
-            raise InputError("vehicles: the parameter 'system_ids' must list whole numbers")
+            raise self.bad_parameter("system_ids", "list whole numbers")
         has_pilots = self.setting("pilots", True, "Arm each drone and choose its mode, without being asked.")
         delay = self.setting("disarm_delay", 0.0, "Time after which an idle drone disarms [s]. 0: never.")
         error = self.setting("height_error", 0.7, "Of the estimates: too high and too low by turns [m].")
@@ -59,19 +60,23 @@ class MavrosVehiclesNode(AiaNode):
         advertise = partial(self.create_publisher, Odometry, qos_profile=qos_profile_sensor_data)
         self._odometry = [advertise(mavros.ODOMETRY.of(name).name) for name in names]
         self._states, self._extended_states = map(self.advertise_to_all, (mavros.STATE, mavros.EXTENDED_STATE))
-        self.listen_to_all(mavros.SETPOINTS, self._on_setpoint)
-        self._routers = [self._router(name, number) for name, number in zip(names, self._system_ids, strict=True)]
+        self.listen_to_all(mavros.SETPOINTS, self._queue_setpoint)
+        self._routers = [
+            self._make_router_node(name, number) for name, number in zip(names, self._system_ids, strict=True)
+        ]
         for name, autopilot in zip(names, self._autopilots, strict=True):
-            self.create_service(mavros.CommandLong, f"/{name}/{mavros.COMMAND}", partial(self._on_command, autopilot))
-        self.every(_PERIOD, self._advance)
+            serve = partial(self._serve_command, autopilot)
+            self.create_service(mavros.CommandLong, f"/{name}/{mavros.COMMAND}", serve)
+        self.every(_PERIOD, self._step_physics_and_autopilots)
         self.every(1.0, self._send_heartbeats)
 
-    def _for_each(self, name: str, default: str, description: str) -> list[str]:
+    def _per_drone(self, name: str, default: str, description: str) -> list[str]:
+        """Declare a parameter of words parted by spaces, and return one for each drone, repeating them as needed."""
         words = self.setting(name, default, f"{description}, for the drones in turn, with spaces between.").split()
         return [(words or [""])[robot % max(len(words), 1)] for robot in range(len(self.problem.names))]
 
-    def _router(self, name: str, system_id: str) -> Node:
-        """MAVROS's router, as far as the ROS graph shows it."""
+    def _make_router_node(self, name: str, system_id: str) -> Node:
+        """Return a node that looks in the ROS graph like one drone's MAVROS router."""
         node = Node(
             "mavros_router",
             namespace=f"{name}/mavros",
@@ -82,10 +87,10 @@ class MavrosVehiclesNode(AiaNode):
         node.create_publisher(Empty, mavros.PACKETS.format(system_id), 1)
         return node
 
-    def _sharers(self, robot: int) -> list[int]:
+    def _with_same_system_id(self, robot: int) -> list[int]:
         return [other for other, number in enumerate(self._system_ids) if number == self._system_ids[robot]]
 
-    def _on_command(self, autopilot: SimulatedAutopilot, request: Any, response: Any) -> Any:
+    def _serve_command(self, autopilot: SimulatedAutopilot, request: Any, response: Any) -> Any:
         if request.command == mavros.ARM_OR_DISARM:
             response.success = autopilot.arm(request.param1 == 1)
         elif request.command == mavros.SET_MODE:
@@ -94,44 +99,40 @@ class MavrosVehiclesNode(AiaNode):
             response.success = autopilot.take_off(request.param7)
         return response
 
-    def _on_setpoint(self, robot: int, message: MultiDOFJointTrajectory) -> None:
-        """As in MAVROS, a point waits for its `time_from_start`, and is lost if another message comes first."""
+    def _queue_setpoint(self, robot: int, message: MultiDOFJointTrajectory) -> None:
+        """Hold a setpoint for its `time_from_start`. As in MAVROS, it is lost if another message comes first."""
         convert.require(len(message.points) == 1, "it is not a single point")
         state = convert.trajectory_from(message, 0).states[0]
         now = self.now() / SECOND
-        self._release(now)
+        self._deliver_due_setpoints(now)
         if self.problem.turn_limit(robot):
             self._fleet.face(robot, convert.headings_from(message, 0))
         self._pending[robot] = now + convert.nanoseconds(message.points[0].time_from_start) / SECOND, state
 
-    def _release(self, now: float) -> None:
+    def _deliver_due_setpoints(self, now: float) -> None:
         for robot, (due, state) in list(self._pending.items()):
             if due <= now:
                 del self._pending[robot]
-                for receiver in self._sharers(robot):
+                for receiver in self._with_same_system_id(robot):
                     self._autopilots[receiver].receive(state + at_rest(self._origins[receiver]))
 
-    def _advance(self) -> None:
-        stamp, fleet, known = self.now(), self._fleet, len(self._fleet.contacts)
+    def _step_physics_and_autopilots(self) -> None:
+        stamp, fleet = self.now(), self._fleet
         now = stamp / SECOND
-        self._release(now)
-        fleet.time = max(fleet.time, now - _LONGEST_GAP)
-        fleet.advance(now)
-        for contact in fleet.contacts[known:]:
-            self.get_logger().warning(f"contact between {contact.robot} and {contact.other}")
-        self.figures["contacts"] = len(fleet.contacts)
+        self._deliver_due_setpoints(now)
+        advance_fleet(self, fleet, now, _LONGEST_GAP)
         for robot, autopilot in enumerate(self._autopilots):
             target = autopilot.step(now, fleet.poses[robot, :3], self._random.normal(0, _NOISE, 3))
             if target is None:
                 fleet.cut_thrust(robot)
             else:
-                fleet.follow(robot, _coasting(now, target))
+                fleet.follow(robot, _extrapolated(now, target))
             self._act_as_pilot(robot, autopilot)
             if autopilot.is_px4 or self._has_streams:
                 self._send_odometry(robot, stamp)
 
     def _act_as_pilot(self, robot: int, autopilot: SimulatedAutopilot) -> None:
-        """The mode is chosen again if it drops out on the pad, as PX4's does when a busy start-up stalls the stream."""
+        """Choose the mode and arm on the pad. The mode is chosen again if it drops out, as at a busy start-up."""
         if not autopilot.landed:
             self._on_pad.discard(robot)
         if robot in self._on_pad and autopilot.mode != autopilot.obeying_mode:
@@ -140,13 +141,9 @@ class MavrosVehiclesNode(AiaNode):
             self._unready.remove(robot)
 
     def _send_odometry(self, robot: int, stamp: int) -> None:
-        odometry = Odometry(header=convert.header(stamp), child_frame_id="base_link")  # MAVROS too says "map"
-        pose, twist, q = odometry.pose.pose, odometry.twist.twist, odometry.pose.pose.orientation
-        convert.assign(pose.position, self._autopilots[robot].position - self._origins[robot])
-        q.w, q.x, q.y, q.z = self._fleet.poses[robot, 3:].tolist()
-        for vector, values in zip((twist.linear, twist.angular), self._fleet.body_twist(robot), strict=True):
-            convert.assign(vector, values)
-        for receiver in self._sharers(robot):
+        pose = np.r_[self._autopilots[robot].position - self._origins[robot], self._fleet.poses[robot, 3:]]
+        odometry = convert.odometry_message(pose, *self._fleet.body_twist(robot), "base_link", stamp)  # as MAVROS's
+        for receiver in self._with_same_system_id(robot):
             self._odometry[receiver].publish(odometry)
 
     def _send_heartbeats(self) -> None:

@@ -21,34 +21,26 @@ def import_mujoco() -> ModuleType:
 
 
 def add(parent: Element, tag: str, /, **attributes: object) -> Element:
-    return SubElement(
-        parent, tag, {key: " ".join(map(str, np.ravel(np.asarray(value)))) for key, value in attributes.items()}
-    )
+    """Add an XML element to `parent` and return it. Each attribute's numbers are joined with spaces."""
+    texts = {key: " ".join(map(str, np.ravel(np.asarray(value)))) for key, value in attributes.items()}
+    return SubElement(parent, tag, texts)
 
 
-def yawed(yaw: float) -> tuple[float, float, float, float]:
+def yaw_quaternion(yaw: float) -> tuple[float, float, float, float]:
     return math.cos(yaw / 2), 0, 0, math.sin(yaw / 2)
 
 
 def world_model(problem: Problem) -> Element:
-    """The ground is geom 0, and robot j is body j + 1."""
+    """Return the scenario as MJCF XML, in which the ground is geom 0, and robot j is body j + 1."""
     root = Element("mujoco", model="aia")
     add(root, "option", gravity=(0, 0, -firefly.GRAVITY))
     world = add(root, "worldbody")
     add(world, "geom", name="ground", type="plane", size=(0, 0, 1))
     for number, box in enumerate(obstacle_boxes(problem)):
-        size = box.length / 2, box.width / 2, box.height / 2
-        add(
-            world,
-            "geom",
-            name=f"obstacle_{number}",
-            type="box",
-            size=size,
-            pos=(box.x, box.y, size[2]),
-            quat=yawed(box.yaw),
-        )
+        size, centre = (box.length / 2, box.width / 2, box.height / 2), (box.x, box.y, box.height / 2)
+        add(world, "geom", name=f"obstacle_{number}", type="box", size=size, pos=centre, quat=yaw_quaternion(box.yaw))
     for name, (x, y, heading) in zip(problem.names, problem.starts.tolist(), strict=True):
-        body = add(world, "body", name=name, pos=(x, y, firefly.BODY_HEIGHT / 2), quat=yawed(heading))
+        body = add(world, "body", name=name, pos=(x, y, firefly.BODY_HEIGHT / 2), quat=yaw_quaternion(heading))
         add(body, "freejoint")
         add(body, "inertial", pos=(0, 0, 0), mass=firefly.MASS, diaginertia=firefly.INERTIA)
         add(body, "geom", type="cylinder", size=(firefly.BODY_RADIUS, firefly.BODY_HEIGHT / 2))

@@ -26,7 +26,7 @@ _FIELD = 34.0  # degrees, from the top of the picture to the bottom
 
 
 def read_tracks(folder: Path, problem: Problem) -> Floats:
-    """x, y and heading, by step and robot."""
+    """Return x, y and heading from a run's poses.csv, as (steps, robots, 3)."""
     table = read_table(folder / "poses.csv", ("robot", "x", "y", "heading"))
     rows, robots = np.array([table.numbers(name) for name in ("x", "y", "heading")]).T, np.array(table.text("robot"))
     tracks = [rows[robots == name] for name in problem.names]
@@ -36,7 +36,7 @@ def read_tracks(folder: Path, problem: Problem) -> Floats:
 
 
 def best_view(problem: Problem, places: Floats) -> tuple[float, Floats, float]:
-    """A score, the eye and its bearing: just behind one drone, with as many others as possible large and apart."""
+    """Return the best camera's score, x, y and bearing: just behind one drone, with many others large and apart."""
     half_width = math.tan(math.radians(_FIELD / 2)) * _SIZE[0] / _SIZE[1]
     targets = problem.priors.mean if problem.priors.ids else problem.space.bounds.reshape(2, 2)
     centre, best = targets.mean(0), (-math.inf, places[0], 0.0)
@@ -55,6 +55,7 @@ def best_view(problem: Problem, places: Floats) -> tuple[float, Floats, float]:
 
 
 def render(folder: Path, step: int | None = None) -> Image.Image:
+    """Return a picture of the run in `folder` at `step`, by default an early one that shows many drones."""
     scenario = load_scenario(folder / "scenario.yaml")
     problem, mujoco = Problem(scenario), import_mujoco()
     tracks = read_tracks(folder, problem)

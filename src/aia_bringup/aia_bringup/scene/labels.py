@@ -21,13 +21,13 @@ _PLACES = np.array([(*side, step) for step in _STEPS for side in _SIDES])
 
 
 def printable(words: str) -> str:
-    """RViz has glyphs for ASCII only. Accents are dropped, and any other character becomes a question mark."""
+    """Return text in ASCII, all that RViz can draw: accents are dropped, and other characters become "?"."""
     letters = "".join(letter for letter in unicodedata.normalize("NFKD", words) if not unicodedata.combining(letter))
     return re.sub(r"[^ -~]", "?", " ".join(letters.split()))
 
 
 def short_names(ids: Sequence[str]) -> list[str]:
-    """Printable and short. One that is then illegible or like another gets its place in the list, from 0."""
+    """Return a short, printable name for each id. One that is then illegible or not unique gets its index added."""
     names = [re.sub(r"\?+", "?", printable(name)) for name in ids]
     names = [name if len(name) <= _LONGEST else f"{name[:7]}..{name[-7:]}" for name in names]
     uses = Counter(names)
@@ -38,6 +38,7 @@ def short_names(ids: Sequence[str]) -> list[str]:
 
 
 def boxes(centres: Floats, half: float | Floats) -> Floats:
+    """Return the box (x_min, y_min, x_max, y_max) that reaches `half` from each centre, as (n, 4)."""
     return np.hstack([centres[:, :2] - half, centres[:, :2] + half])
 
 
@@ -59,7 +60,10 @@ class Labels:
         self._places: dict[int, int] = {}
 
     def draw(self, labels: Sequence[Label], avoid: Floats) -> list[Marker]:
-        """Earlier labels choose first. Boxes lie on the ground, where the camera sees what is above it."""
+        """Return the labels' markers, placed in order to miss each other and the boxes in `avoid`, (n, 4).
+
+        Boxes lie on the ground, where the camera sees what is above it.
+        """
         layout, canvas, name, height = self._layout, self._layout.canvas, self._name, self._height
         self.taken, texts, leaders, colours = avoid, [], [], []
         for label in labels:
@@ -75,6 +79,7 @@ class Labels:
         return numbered([*texts, *spare, canvas.edges(name, leaders, height / 18, colours)])
 
     def _place(self, label: Label, seen_at: Floats) -> Floats:
+        """Choose the box round `seen_at` that overlaps least with those taken, mark it as taken, and return it."""
         sides, steps = _PLACES[:, :2], _PLACES[:, 2]
         half = self._height * np.array([_ASPECT * len(label.words) + 0.2, 0.85]) / 2
         options = boxes(seen_at + sides * (half + label.gap + self._height * steps[:, None]), half)

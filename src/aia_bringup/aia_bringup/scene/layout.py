@@ -28,21 +28,21 @@ class Layout:
         self._panel_corner = np.array([(extent[0] / self.pixel + _GAP - PANEL_WIDTH) / 2 + 20, PANEL_HEIGHT / 2])
 
     def raised(self, points: Floats, by: float) -> Floats:
-        """Nearer the camera, so as to be in front of what else is there, and yet in the same place on the screen."""
+        """Return `points` moved about `by` metres towards the camera: in front, yet in the same place on the screen."""
         return np.asarray(points + (self._eye - points) * by / self.distance)
 
     def at_level(self, points: Floats, z: float) -> Floats:
-        """The points at height `z` that are in the same place on the screen. Near the camera they stop following."""
+        """Return the points at height `z` that cover `points` on the screen. Near the camera it is only approximate."""
         eye = self._eye
         depths = np.maximum(eye[2] - points[..., 2:], eye[2] / 2)
         return at_height(eye + (points - eye) * max(eye[2] - z, eye[2] / 2) / depths, z)
 
     def on_panel(self, points: object) -> Floats:
-        """Pixels to the right of and below the panel's corner, in `map`. The panel faces the camera."""
+        """Convert pixels right of and below the panel's corner, (..., 2), to x, y, z in `map`. It faces the camera."""
         across = self._panel_corner + np.asarray(points, float) * (1, -1)
         return np.asarray(self.focus + self.pixel * across @ [[1, 0, 0], [0, math.sin(PITCH), math.cos(PITCH)]])
 
 
 def shrink(count: int, room_for: int) -> float:
-    """The factor by which symbols and labels make room for a crowd."""
+    """Return the factor, 0.4 to 1, by which symbols shrink when there are `count` and only `room_for` fit."""
     return float(np.clip(math.sqrt(room_for / max(count, 1)), 0.4, 1))

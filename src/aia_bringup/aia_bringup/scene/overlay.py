@@ -28,23 +28,22 @@ Shapes = dict[str, Shape]
 
 
 def _ribbons(ends: Floats, width: float, height: float) -> Floats:
-    """A level strip between each pair of `ends`. They overlap at the ends, which closes the corners."""
+    """Return triangles for a level strip between each pair of `ends`. Strips overlap, which closes the corners."""
     start, end = ends[:, :2].reshape(-1, 2, 2).transpose(1, 0, 2)
     along = (end - start) * width / 2 / np.maximum(np.hypot(*(end - start).T), 1e-9)[:, None]
     left, start, end = along[:, ::-1] * (-1, 1), start - along / 2, end + along / 2
     return at_height(quads(np.stack([start - left, end - left, end + left, start + left], axis=1)), height)
 
 
-def trails(team: Team, altitude: float, pixel: float) -> Shapes:
-    paths = (np.vstack([*trail, team.positions[robot, :2]]) for robot, trail in enumerate(team.trails))
+def trail_shapes(team: Team, altitude: float, pixel: float) -> Shapes:
     return {
         f"trail {robot}": Shape(_ribbons(segments([at_height(path, 0)]), 3 * pixel, altitude), robot_colour(robot))
-        for robot, path in enumerate(paths)
+        for robot, path in enumerate(team.flown_paths())
     }
 
 
-def estimates(belief: Belief, pixel: float) -> Shapes:
-    """The 95 % ellipses, in the colour of their status. One that is too small to see shows as a dot."""
+def ellipse_shapes(belief: Belief, pixel: float) -> Shapes:
+    """Return the 95 % ellipses, in the colour of their status. One that is too small to see shows as a dot."""
     shapes = {}
     for status, colour in palette.STATUSES.items():
         chosen = np.flatnonzero((belief.status == status) & ~belief.unplaced)[:MOST_ELLIPSES]
@@ -53,12 +52,12 @@ def estimates(belief: Belief, pixel: float) -> Shapes:
     return shapes
 
 
-def tags(places: Floats, pixel: float) -> Shapes:
-    """A small white disc where each really is, under its ellipse."""
+def true_tag_shapes(places: Floats, pixel: float) -> Shapes:
+    """Return a small white disc at each tag's true x, y, under its ellipse."""
     ring = 3.5 * pixel * circle(8)
     fan = np.stack([np.zeros_like(ring[1:]), ring[:-1], ring[1:]], axis=1)
     return {"tags": Shape(at_height((places[:MOST_ELLIPSES, None, None] + fan).reshape(-1, 3, 2), pixel), _TAG)}
 
 
-def unsearched(triangles: Floats, pixel: float) -> Shapes:
+def unsearched_shapes(triangles: Floats, pixel: float) -> Shapes:
     return {"unsearched": Shape(at_height(triangles, pixel / 2), _UNSEARCHED)}

@@ -5,12 +5,11 @@ from functools import partial
 import numpy as np
 from visualization_msgs.msg import Marker
 
-from aia_bringup.scene.coverage import draw_area, draw_unsearched
 from aia_bringup.scene.landmarks import GIVEN_UP, Landmarks
 from aia_bringup.scene.layout import Layout
 from aia_bringup.scene.panel import Panel, trouble_lines
 from aia_bringup.scene.robots import Robots
-from aia_bringup.scene.site import draw_site
+from aia_bringup.scene.site import draw_site, draw_unsearched
 from aia_bringup.scene.team import Team
 from aia_core.models.messages import Belief
 from aia_core.models.problem import Problem
@@ -23,7 +22,7 @@ class Picture:
         self.origin, self._names = layout.canvas.origin, problem.names
         self._robots = Robots(problem, layout, symbol_size, flying)
         self._landmarks, self._panel = Landmarks(problem, layout, symbol_size), Panel(layout)
-        self._fixed = [*draw_site(problem, layout, flying), draw_area(problem, layout)]
+        self._fixed = draw_site(problem, layout, flying)
         self._fixed += self._panel.legend(problem, self._robots.symbol, self._robots.enlargement)
         self._fixed += [self._panel.backdrop()] if problem.space.map else []
         self._belief: Belief | None = None
@@ -34,9 +33,11 @@ class Picture:
             self.show_coverage(np.where(problem.raster.inside, 100, -1))
 
     def show_coverage(self, missed: np.ndarray) -> None:
+        """Shade the ground still to search. `missed` is each cell's per cent chance that a tag there is unheard."""
         self._unsearched = [self._draw_unsearched(missed)]
 
     def draw(self, team: Team) -> list[Marker]:
+        """Return every marker of the scene, for the team's latest state."""
         belief, faults = team.belief, team.faults()
         if belief is not self._belief:
             self._belief, self._estimates = belief, self._landmarks.draw(belief, self._robots.covered(team))

@@ -15,8 +15,7 @@ from aia_sim import firefly
 _MOST_LABELS = 300
 
 
-def _name(problem: Problem, team: Team, robot: int) -> str:
-    """With its battery's charge, if it has one."""
+def _name_with_charge(problem: Problem, team: Team, robot: int) -> str:
     endurance = problem.settings.robots.endurance
     return problem.names[robot] + (f" ({100 * team.belief.batteries[robot, 0] / endurance:.0f} %)" if endurance else "")
 
@@ -36,12 +35,13 @@ class Robots:
         self._trail_width = 2 * pixel * shrink(count, 10)
 
     def covered(self, team: Team) -> Floats:
-        """The boxes of ground that each body and its nose hide."""
+        """Return the boxes of ground, (2 * robots, 4), that the robots' bodies and noses hide from the camera."""
         noses = team.positions + (self.symbol[..., 0].max() - 0.5) * self._radius * team.attitudes[..., 0]
         bodies, noses = self._layout.at_level(np.array([team.positions, noses]), 0)
         return np.vstack([boxes(bodies, 0.95 * self._radius), boxes(noses, 0.45 * self._radius)])
 
     def draw(self, team: Team, faults: dict[int, str], avoid: Floats) -> list[Marker]:
+        """Return every robot's markers. Those in `faults` are ringed, and labels miss the boxes in `avoid`, (n, 4)."""
         problem, canvas, pixel, positions = self._problem, self._layout.canvas, self._pixel, team.positions
         everyone = range(len(positions))
         colours = [palette.TROUBLE if robot in faults else palette.ROLES[team.role(robot)] for robot in everyone]
@@ -55,18 +55,17 @@ class Robots:
         reach, bounds = np.array(reaches)[problem.sensor_of], problem.space.bounds
         is_seen = reach < 1.5 * np.hypot(*(bounds[2:] - bounds[:2]))  # else it takes in the whole world
         discs = (positions[:, None, :2] + reach[:, None, None] * self._ring)[is_seen]
-        trails = (np.vstack([*trail, positions[robot, :2]]) for robot, trail in enumerate(team.trails))
         labels = [
-            Label(j, _name(problem, team, j), above[j], ring if j in faults else self._radius, colours[j])
+            Label(j, _name_with_charge(problem, team, j), above[j], ring if j in faults else self._radius, colours[j])
             for j in sorted(everyone, key=lambda robot: robot not in faults)[: self._labels.count]
         ]
         return [
             canvas.spheres("robots", positions, self._hub, colours),
             canvas.triangles("robot bodies", bodies, [colour for colour in colours for _ in self.symbol]),
             canvas.triangles("faults", rings, [palette.TROUBLE] * (len(faults) * len(symbols.RING))),
-            canvas.edges("plumb lines", plumb_lines[positions[:, 2] > 0], pixel, palette.MUTED.faded(0.6)),
+            canvas.edges("plumb lines", plumb_lines[positions[:, 2] > 0], pixel, palette.MUTED.with_alpha(0.6)),
             canvas.paths("sensor discs", discs, pixel, palette.REACH),
             canvas.paths("planned paths", team.plans(), 1.3 * pixel, palette.PLAN, problem.altitude),
-            canvas.paths("flown paths", trails, self._trail_width, palette.TRAIL, problem.altitude),
+            canvas.paths("flown paths", team.flown_paths(), self._trail_width, palette.TRAIL, problem.altitude),
             *self._labels.draw(labels, np.vstack([avoid, self.covered(team)])),
         ]

@@ -1,4 +1,4 @@
-"""What a PX4 or ArduCopter autopilot has said of itself."""
+"""Holds what a PX4 or ArduCopter autopilot has reported of its state."""
 
 from dataclasses import dataclass
 
@@ -19,12 +19,13 @@ class Autopilot:
     is_ardupilot: bool = False
 
     def set_mode(self, mode: str) -> None:
+        """Record the reported flight mode, whose name also tells whether the autopilot is an ArduCopter."""
         self.mode = mode
         self.is_ardupilot |= mode in _ARDUCOPTER_MODES
 
     @property
     def objection(self) -> str:
-        """Why it would not fly a setpoint, or nothing."""
+        """Return why the autopilot would not fly a setpoint, or "" if it would."""
         if self.is_blind:
             return ""
         if not self.connected:

@@ -1,4 +1,4 @@
-"""Following a trajectory on a vehicle that takes velocities."""
+"""Makes a vehicle that takes velocity commands follow a trajectory."""
 
 import math
 from typing import NamedTuple
@@ -24,7 +24,10 @@ class VelocityLoop(NamedTuple):
 
 
 def velocity_command(loop: VelocityLoop, trajectory: Trajectory, time: float, position: Floats) -> Floats:
-    """In the map frame: the loop's equation solved for u along the trajectory, plus feedback on the position."""
+    """Return the map-frame velocity command (3,) [m/s]: u = v + lag (a + drag v) + gain (p - position).
+
+    p, v and a are the trajectory's. The bracketed term is read `tilt_time` ahead, and the feedback is capped.
+    """
     now, soon = trajectory.at([time, time + loop.tilt_time])
     correction = _POSITION_GAIN * (now[0] - position)
     correction *= min(1.0, _MOST_CORRECTION / max(float(np.linalg.norm(correction)), 1e-9))
@@ -32,6 +35,6 @@ def velocity_command(loop: VelocityLoop, trajectory: Trajectory, time: float, po
 
 
 def yaw_rate_command(headings: Headings, time: float, yaw: float) -> float:
-    """In rad/s: the planned rate, plus feedback on the heading."""
+    """Return the yaw rate to command [rad/s]: the planned rate, plus capped feedback on the heading's error."""
     correction = _HEADING_GAIN * math.remainder(headings.at(time) - yaw, 2 * math.pi)
     return headings.rate_at(time) + min(max(correction, -_MOST_HEADING_CORRECTION), _MOST_HEADING_CORRECTION)

@@ -1,4 +1,4 @@
-"""Where a drone may be sent."""
+"""Checks that a drone is sent only inside the world's bounds and heights, and clear of obstacles."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class Geofence:
         self._space.is_free(np.array([start[:2] for start in scenario.robots.starts or ()]))  # compiles on the ground
 
     def breach(self, points: Floats) -> str:
-        """What these positions break, or nothing."""
+        """Return which limit the positions, (n, 3), break, or "" if they break none."""
         bounds = self._space.bounds
         inside = np.clip(points[:, :2], bounds[:2], bounds[2:])
         if np.abs(points[:, :2] - inside).max() > self._margin + 1e-6:

@@ -22,6 +22,7 @@ _SPACING = 0.15  # m, at most, between the points of a trajectory whose clearanc
 
 
 def check_flyable(scenario: Scenario) -> None:
+    """Raise `InputError` if the robots' radius, altitude or step time is too small for a drone."""
     robots = scenario.robots
     for key, least in (("radius", LEAST_RADIUS), ("altitude", 1.0), ("step_time", 0.5)):
         if getattr(robots, key) < least:
@@ -29,7 +30,7 @@ def check_flyable(scenario: Scenario) -> None:
 
 
 def is_aloft(height: float, altitude: float) -> bool:
-    """Whether a drone counts as flying the mission. One that is lower neither scans nor climbs again."""
+    """Return whether a drone is above half its altitude. One that is lower neither scans nor climbs again."""
     return bool(height > altitude / 2)
 
 
@@ -42,31 +43,22 @@ class Guidance:
     def __init__(self, scenario: Scenario, time: float, position: Floats) -> None:
         robots, self.vehicle = scenario.robots, VehicleLimits.of(scenario)
         self._altitude, self._step_time = robots.altitude, robots.step_time
+        self._history = 2 * robots.step_time  # s of the past that are kept, which a vehicle that lags may still fly
         self._order_time = robots.step_time * scenario.comms.period
         self._space = Space.of(scenario, planning_radius(scenario))
         self.allowance = allowance(scenario)
-        self._ground = position[2]
         self.trajectory = Trajectory.starting(time, at_rest(position))
 
-    def _until(self, time: float) -> Trajectory:
-        """The last two steps of the past, which a vehicle that lags may still be flying."""
-        return self.trajectory.between(time - 2 * self._step_time, time)
-
-    def _vertically(self, time: float, height: float) -> None:
-        stopped = self.trajectory.between(time - 2 * self._step_time, max(time, self.trajectory.end))
+    def change_height(self, time: float, height: float) -> None:
+        """Extend the trajectory, from `time` or its final hover if that is later, straight up or down to `height`."""
+        stopped = self.trajectory.between(time - self._history, max(time, self.trajectory.end))
         x, y, z = stopped.states[-1, 0]
         self.trajectory = stopped.then(stopped.end + self.vehicle.climb_time(abs(height - z)), at_rest((x, y, height)))
-
-    def take_off(self, time: float) -> None:
-        self._vertically(time, self._altitude)
-
-    def land(self, time: float, ground: float | None = None) -> None:
-        self._vertically(time, self._ground if ground is None else ground)
 
     def fly(
         self, time: float, due: float, waypoints: Floats, territory: Territory | None = None, is_last: bool = True
     ) -> None:
-        """From `time`, make for the first waypoint, to pass it at `due`. If the limits forbid that, get nearest.
+        """Replan from `time` to pass the first waypoint at `due` [s], or as near to it as the limits allow.
 
         With a `territory`, the drone may brake and turn anywhere in it that is clear of obstacles, so it can cruise.
         `is_last` then says that new fences are drawn at `due`. With none, it stays within its allowance of the
@@ -77,31 +69,31 @@ class Guidance:
         origin, goal = self.trajectory.at(time)[0, :2], np.array([*waypoints[0, :2], self._altitude])
         velocities = self._passing_velocities(origin, waypoints[:, :2], due - time, stays_on_leg=territory is None)
 
-        def legs_from(start: float) -> Iterator[tuple[float, Trajectory]]:
+        def candidates_starting_at(start: float) -> Iterator[tuple[float, Trajectory]]:
             state, coast = self.trajectory.at(start), REACTION_TIME * bool(territory)
             for cost, leg in candidate_legs(self.vehicle, state, due - start, goal, velocities, coast):
                 yield cost, Trajectory(start + leg.times, leg.states)
 
         # A turn too sharp to fly through starts from where the braking, which is already planned, ends.
         starts = [start for start in sorted({time, max(time, self.trajectory.end)}) if due - start >= _SHORTEST_LEG]
-        for _, leg in heapq.merge(*map(legs_from, starts), key=lambda candidate: candidate[0]):
+        for _, leg in heapq.merge(*map(candidates_starting_at, starts), key=lambda candidate: candidate[0]):
             count = math.ceil((leg.end - leg.times[0]) * self.vehicle.max_speed / _SPACING) + 1
             times = np.linspace(leg.times[0], leg.end, count)
             points, at_due = leg.at(times)[:, 0, :2], leg.at(due)[0, :2]
             braking = points[times > due]
             if territory is None:
-                strays = np.r_[_distance_to_segment(points, origin, goal[:2]), np.hypot(*(braking - at_due).T)]
-                is_safe = strays.max() <= self.allowance + 1e-6
+                deviations = np.r_[_distance_to_segment(points, origin, goal[:2]), np.hypot(*(braking - at_due).T)]
+                is_safe = deviations.max() <= self.allowance + 1e-6
             else:
-                is_safe = self._stays_in(territory, np.vstack([points, at_due]))
+                is_safe = self._stays_in_territory(territory, np.vstack([points, at_due]))
                 is_safe = is_safe and (not is_last or self._brakes_as_expected(territory, at_due, braking))
             if is_safe:
-                past = self._until(leg.times[0])
+                past = self.trajectory.between(leg.times[0] - self._history, leg.times[0])
                 self.trajectory = Trajectory(np.r_[past.times, leg.times[1:]], np.r_[past.states, leg.states[1:]])
                 return
 
     def _passing_velocities(self, origin: Floats, waypoints: Floats, seconds: float, stays_on_leg: bool) -> Floats:
-        """Those to try at the first waypoint, the best first: fast on the straight, and nothing at a right angle."""
+        """Return velocities (n, 3) to try at the first waypoint, best first: fast if straight, 0 at a right angle."""
         vehicle, leg = self.vehicle, waypoints[0] - origin
         length = float(np.hypot(*leg))
         is_long = length > 0.8 * vehicle.cruise_speed * seconds
@@ -119,11 +111,12 @@ class Guidance:
         level = np.vstack([*(np.outer(_PACES * speed * (ahead @ onward), way) for way in directions), np.zeros(2)])
         return np.column_stack([level, np.zeros(len(level))])
 
-    def _stays_in(self, territory: Territory, points: Floats) -> bool:
-        """`points` run along a trajectory to its hover, and are followed by its place at the step's end.
+    def _stays_in_territory(self, territory: Territory, points: Floats) -> bool:
+        """Return whether `points`, (n, 2), keep clear of obstacles, inside the fences and within the order's reach.
 
-        It may use up the allowance on the way. The last two are where a plan may start, so they may use little of it.
-        A drone that is already over a limit must get no farther over.
+        They run along a trajectory to its hover, and are followed by its place at the step's end. It may use up the
+        allowance on the way. The last two are where a plan may start, so they may use little of it. A drone that is
+        already over a limit must get no farther over.
         """
         vehicle = self.vehicle
         radius = vehicle.cruise_speed * self._order_time + vehicle.stopping_distance(vehicle.cruise_speed)
@@ -134,10 +127,10 @@ class Guidance:
         return bool((rooms >= np.minimum(least, rooms[:, :1]) - 1e-6).all())
 
     def _brakes_as_expected(self, territory: Territory, start: Floats, braking: Floats) -> bool:
-        """Whether the points of its braking, which begins at `start`, lie where the next fences will leave room."""
+        """Return whether the `braking` points, (n, 2), from `start` lie where the next fences will leave room."""
         path = braking_path(self.vehicle, territory, start, self._order_time, self.allowance / 4)
         if len(territory.fences):
-            strays = _distance_to_segment(braking, start, start + path)
+            deviations = _distance_to_segment(braking, start, start + path)
         else:  # nobody is near, so it will get that much room on every side
-            strays = np.hypot(*(braking - start).T) - np.hypot(*path)
-        return bool(strays.max(initial=0) <= self.allowance / 2 + 1e-6)
+            deviations = np.hypot(*(braking - start).T) - np.hypot(*path)
+        return bool(deviations.max(initial=0) <= self.allowance / 2 + 1e-6)

@@ -22,8 +22,11 @@ _BATCHES = [4, 20, 68, 200]  # ranks at which to split the check of the limits, 
 _SHORTEST = 0.02  # s between two knots
 
 
-def _braking(vehicle: VehicleLimits, states: Floats, coast: float) -> tuple[Floats, Floats]:
-    """Two more knots for each state: its acceleration fades for at least `coast` seconds, and then it stops."""
+def _braking_knots(vehicle: VehicleLimits, states: Floats, coast: float) -> tuple[Floats, Floats]:
+    """Return the durations (n, 2) and the knots (n, 2, 3, 3) that bring each of `states`, (n, 3, 3), to rest.
+
+    The acceleration fades for at least `coast` seconds, and then the drone brakes.
+    """
     position, velocity, acceleration = states.transpose(1, 0, 2)
     fade = np.maximum(1.02 * np.linalg.norm(acceleration, axis=1) / vehicle.max_jerk, max(coast, _SHORTEST))[:, None]
     position, velocity = position + velocity * fade + acceleration * fade**2 / 3, velocity + acceleration * fade / 2
@@ -34,7 +37,10 @@ def _braking(vehicle: VehicleLimits, states: Floats, coast: float) -> tuple[Floa
 
 
 def _within_limits(vehicle: VehicleLimits, spans: Floats, knots: Floats) -> Bools:
-    """For each of n trajectories, with spans (n, m) between knots (n, m + 1, 3, 3)."""
+    """Return whether each of n trajectories keeps to the vehicle's limits on speed, acceleration and jerk.
+
+    Each has m `spans`, (n, m) in seconds, between its `knots`, (n, m + 1, 3, 3).
+    """
     motion = interpolate(knots[:, :-1, None], knots[:, 1:, None], spans[..., None], _SAMPLES, orders=4)
     peaks = np.sqrt(np.einsum("...c,...c", motion, motion).max((1, 2)))[:, 1:]
     limits = _BETWEEN_SAMPLES * (vehicle.max_speed, vehicle.max_acceleration, vehicle.max_jerk)
@@ -44,7 +50,7 @@ def _within_limits(vehicle: VehicleLimits, spans: Floats, knots: Floats) -> Bool
 def candidate_legs(
     vehicle: VehicleLimits, state: Floats, seconds: float, goal: Floats, velocities: Floats, coast: float
 ) -> Iterator[tuple[float, Trajectory]]:
-    """Yields the squared error at `goal` and the trajectory, from time zero, for each in order of that error.
+    """Yield each feasible trajectory, timed from zero, after its squared error at `goal`, least error first.
 
     Args:
         state: position, velocity and acceleration to start from, (3, 3).
@@ -59,7 +65,7 @@ def candidate_legs(
     ends[:, 0], ends[:, 1] = natural + _SHARES[share, None] * (goal + velocity * (span - seconds) - natural), velocity
     at_due = interpolate(state, ends, span[:, 0], seconds / span[:, 0])
     costs = ((_WEIGHTS * (at_due - (goal, velocities[0], np.zeros(3)))) ** 2).sum((1, 2))
-    braking_spans, braking_knots = _braking(vehicle, at_due, coast)
+    braking_spans, braking_knots = _braking_knots(vehicle, at_due, coast)
     spans = np.column_stack([np.full(len(kind), seconds), braking_spans])
     knots = np.concatenate([np.broadcast_to(state, at_due.shape)[:, None], at_due[:, None], braking_knots], axis=1)
     stops = ~velocity.any(1)  # these need no braking: they are flown whole, and then hover

@@ -57,37 +57,37 @@ class Sequencer:
     @property
     def needs_disarming(self) -> bool:
         autopilot = self._autopilot
-        return self._stage == Stage.LAND and self.phase == Phase.GROUND and bool(autopilot.landed) and self._obeys
+        return self._stage == Stage.LAND and self.phase == Phase.GROUND and bool(autopilot.landed) and self._is_obeying
 
     @property
-    def _obeys(self) -> bool:
+    def _is_obeying(self) -> bool:
         return not self._autopilot.objection
 
     def update(self, time: float, position: Floats, stage: Stage) -> None:
-        """Take a position, measured at `time`."""
+        """Update the flight phase and the tracking error from the position (3,) at `time` and the mission's stage."""
         self._position, self._stage = position, stage
         airborne = not self._autopilot.landed and position[2] > _LOW
         if self.is_free_to_move:
-            self._trail(time)
-        if not self._obeys:
+            self._keep_setpoint_near(time)
+        if not self._is_obeying:
             self.phase = Phase.AIR if airborne else Phase.GROUND
         else:
-            self._advance(time, airborne)
-        self._check_course(time)
+            self._advance_phase(time, airborne)
+        self._update_tracking_error(time)
 
     @property
     def is_free_to_move(self) -> bool:
-        """Whether something other than our setpoint decides where the drone is."""
+        """Return whether something other than our setpoint decides where the drone is."""
         is_unsteered = self._autopilot.is_ardupilot and self._stage == Stage.IDLE
-        return not self._obeys or is_unsteered or self.phase == Phase.GROUND
+        return not self._is_obeying or is_unsteered or self.phase == Phase.GROUND
 
-    def _trail(self, time: float) -> None:
-        """Keep the setpoint close by for a handover. Without the deadband it would hold nothing until that is seen."""
+    def _keep_setpoint_near(self, time: float) -> None:
+        """Move the setpoint to a drone that has left it, ready for a handover. Within the deadband it holds."""
         away = np.linalg.norm(self._reference.trajectory.at(time)[0] - self._position)
         if away > _DEADBAND or self._reference.is_following or self.phase == Phase.GROUND:
             self._reference.rest_at(time, self._position)
 
-    def _advance(self, time: float, airborne: bool) -> None:
+    def _advance_phase(self, time: float, airborne: bool) -> None:
         landing = self._stage == Stage.LAND
         if self.phase == Phase.GROUND:
             if airborne:
@@ -110,7 +110,7 @@ class Sequencer:
             self.phase = Phase.GROUND
 
     def _has_descended(self, time: float) -> bool:
-        """Whether the landing's trajectory has reached the lift-off height, or is not going to come."""
+        """Return whether the landing's trajectory has reached the lift-off height, or is not going to come."""
         trajectory = self._reference.trajectory
         if self._stage != Stage.LAND or time < trajectory.end:
             self._moved_at = time
@@ -118,7 +118,8 @@ class Sequencer:
         is_low = place[2] <= LIFT_HEIGHT and np.hypot(*velocity[:2]) < _STILL
         return self._stage == Stage.LAND and bool(is_low or time > self._moved_at + _DESCENT_TIMEOUT)
 
-    def _check_course(self, time: float) -> None:
+    def _update_tracking_error(self, time: float) -> None:
+        """Set `error` and, with hysteresis, `is_off_course` from the drone's distance to its setpoint."""
         offset = self._reference.trajectory.at(time)[0] - self._position
         in_air = self.phase == Phase.AIR
         self.error = 0.0 if self.is_free_to_move else float(np.linalg.norm(offset[: 2 + in_air]))
@@ -127,7 +128,7 @@ class Sequencer:
             self._reference.rest_at(time, self._position)
 
     def setpoint(self, time: float) -> Floats | None:
-        """None where a setpoint would cancel an ArduCopter's take-off. It holds its place without one."""
+        """Return the state (3, 3) to send the autopilot, or None where one would cancel an ArduCopter's take-off."""
         steered = self.phase in (Phase.AIR, Phase.TOUCHDOWN) and self._stage != Stage.IDLE
         if self._autopilot.is_ardupilot and not steered:
             return None

@@ -23,11 +23,12 @@ _DERIVATIVES = np.hstack([np.linalg.matrix_power(np.diag(np.arange(1.0, 6), 1), 
 
 
 def at_rest(position: ArrayLike) -> Floats:
+    """Return the state (3, 3) at this x, y, z, with zero velocity and acceleration."""
     return np.array([position, np.zeros(3), np.zeros(3)], float)
 
 
 def interpolate(first: Floats, second: Floats, span: Floats, share: Floats, orders: int = 3) -> Floats:
-    """Position and its derivatives, as (..., orders, 3), on the polynomial that joins two states (..., 3, 3).
+    """Return position and its derivatives, (..., orders, 3), on the quintic that joins two states (..., 3, 3).
 
     The states are `span` seconds apart, and `share` of that has passed. The leading axes of all four broadcast.
     """
@@ -49,22 +50,31 @@ class Trajectory:
 
     @classmethod
     def starting(cls, time: float, state: Floats) -> "Trajectory":
+        """Return a trajectory of one knot, to be extended with `then`."""
         return cls(np.array([time]), state[None])
 
     @property
     def end(self) -> float:
+        """Return the time of the last knot [s]."""
         return float(self.times[-1])
 
     def then(self, time: float, state: Floats) -> "Trajectory":
+        """Return this trajectory with one more knot at its end."""
         return Trajectory(np.append(self.times, time), np.concatenate([self.states, state[None]]))
 
     def between(self, start: float, end: float) -> "Trajectory":
-        """The same motion, cut at two times."""
+        """Return the part of the motion from `start` to `end` [s]."""
         times = np.unique([start, *self.times[(self.times > start + 1e-4) & (self.times < end - 1e-4)], end])
         return Trajectory(times, self.at(times))
 
+    def sample_times(self, start: float, spacing: float) -> Floats:
+        """Return times `spacing` apart from `start` to the end, and every knot, so that samples rebuild it exactly."""
+        knots = self.times[self.times > start + 1e-3]
+        even = np.arange(start, max(self.end, start + 1e-3), spacing)
+        return np.sort(np.r_[even[np.abs(even[:, None] - knots).min(1, initial=1) > 1e-3], knots])
+
     def at(self, time: ArrayLike) -> Floats:
-        """The state at one time, or a state for each of many."""
+        """Return the state (3, 3) at one time [s], or the states (..., 3, 3) at many."""
         time = np.asarray(time, float)
         first = self.times[1:-1].searchsorted(time, "right")
         second = np.minimum(first + 1, len(self.times) - 1)

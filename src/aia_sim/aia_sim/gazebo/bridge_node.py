@@ -57,23 +57,23 @@ _CONVERSIONS: dict[tuple[str, str, str], tuple[Any, Copy]] = {
 }
 
 
-def _carry(copy: Copy, target: Any, publish: Callable[[Any], None], source: Any) -> None:
-    """One `target` serves all of a topic's messages, since making one costs more than filling it."""
+def _forward(copy: Copy, target: Any, publish: Callable[[Any], None], source: Any) -> None:
+    """Copy `source` into `target` and publish that. It is reused, since making one costs more than filling it."""
     copy(source, target)
     publish(target)
 
 
 class BridgeNode(Node):
-    def __init__(self, **options: Any) -> None:
-        super().__init__("ros_gz_bridge", **options)
+    def __init__(self, namespace: str | None) -> None:
+        super().__init__("ros_gz_bridge", namespace=namespace)
         self.exit_status: int | None = None
         if not (path := self.declare_parameter("config_file", "").value):
             raise InputError("the bridge's parameter 'config_file' is required")
         entries = parse_yaml(read_text(Path(path), limits.SCENARIO_BYTES), path)
-        self._gazebo = Transport(self._fail)
+        self._gazebo = Transport(self._exit_for_lost_relay)
         try:
             for entry in entries:
-                self._bridge(entry)
+                self._connect_topic(entry)
         except (KeyError, TypeError):
             self.close()
             kinds = ", ".join(f"{ros_type} {direction}" for ros_type, _, direction in _CONVERSIONS)
@@ -82,18 +82,18 @@ class BridgeNode(Node):
                 "For anything else, install ros-jazzy-ros-gz-bridge"
             ) from None
 
-    def _bridge(self, entry: dict[str, str]) -> None:
+    def _connect_topic(self, entry: dict[str, str]) -> None:
         ros_topic, gz_topic, gz_type = entry["ros_topic_name"], entry["gz_topic_name"], entry["gz_type_name"]
         ros_type, copy = _CONVERSIONS[entry["ros_type_name"], gz_type, entry["direction"]]
         if entry["direction"] == "GZ_TO_ROS":
             publish = self.create_publisher(ros_type, ros_topic, _QUEUE).publish
-            self._gazebo.subscribe(gz_topic, gz_type, partial(_carry, copy, ros_type(), publish))
+            self._gazebo.subscribe(gz_topic, gz_type, partial(_forward, copy, ros_type(), publish))
         else:
             self._gazebo.advertise(gz_topic, gz_type)
             target, publish = self._gazebo.message_type(gz_type)(), partial(self._gazebo.publish, gz_topic)
-            self.create_subscription(ros_type, ros_topic, lambda twist: _carry(copy, target, publish, twist), _QUEUE)
+            self.create_subscription(ros_type, ros_topic, lambda twist: _forward(copy, target, publish, twist), _QUEUE)
 
-    def _fail(self) -> None:
+    def _exit_for_lost_relay(self) -> None:
         self.get_logger().error("the relay to Gazebo has ended")
         self.exit_status = FAILED
 

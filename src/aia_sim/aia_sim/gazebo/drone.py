@@ -11,7 +11,7 @@ _ORIGIN = (0,) * 6
 _FRAME, _NOSE = (0.05, 0.05, 0.06), (1.0, 1.0, 1.0)
 
 
-def _link(model: Element, name: str, pose: tuple[float, ...], mass: float, inertia: tuple[float, ...]) -> Element:
+def _add_link(model: Element, name: str, pose: tuple[float, ...], mass: float, inertia: tuple[float, ...]) -> Element:
     link = add(model, "link", name=name, pose=pose)
     moments = dict(zip(("ixx", "iyy", "izz"), inertia, strict=True))
     add(add(link, "inertial", mass=mass), "inertia", **moments, ixy=0, ixz=0, iyz=0)
@@ -20,9 +20,8 @@ def _link(model: Element, name: str, pose: tuple[float, ...], mass: float, inert
 
 def _add_rotor(model: Element, robot: str, number: int, rotor: firefly.Rotor) -> None:
     name, blade = f"rotor_{number}", firefly.ROTOR_MASS * (2 * firefly.ROTOR_RADIUS) ** 2 / 12
-    _link(
-        model, name, (rotor.x, rotor.y, firefly.ROTOR_HEIGHT, 0, 0, 0), firefly.ROTOR_MASS, (blade / 10, blade, blade)
-    )
+    hub = rotor.x, rotor.y, firefly.ROTOR_HEIGHT, 0, 0, 0
+    _add_link(model, name, hub, firefly.ROTOR_MASS, (blade / 10, blade, blade))
     joint = add(model, "joint", name=f"{name}_joint", type="revolute", parent="base_link", child=name)
     add(joint, "axis", xyz=(0, 0, 1))
     add_system(
@@ -37,9 +36,10 @@ def _add_rotor(model: Element, robot: str, number: int, rotor: firefly.Rotor) ->
 
 
 def add_drone(world: Element, robot: str, x: float, y: float, heading: float) -> Element:
-    """Returns the model. It takes body-frame twists on /`robot`/cmd_vel, and has neither odometry nor looks yet."""
+    """Add a Firefly and return its model. It takes twists on /`robot`/cmd_vel, and has no odometry or visuals yet."""
     model = add(world, "model", name=robot, pose=(x, y, firefly.BODY_HEIGHT / 2, 0, 0, heading))
-    body = _link(model, "base_link", _ORIGIN, firefly.MASS - len(firefly.ROTORS) * firefly.ROTOR_MASS, firefly.INERTIA)
+    mass = firefly.MASS - len(firefly.ROTORS) * firefly.ROTOR_MASS
+    body = _add_link(model, "base_link", _ORIGIN, mass, firefly.INERTIA)
     add_collision(body, "span", "box", _ORIGIN, size=(*[2 * firefly.SPAN_RADIUS] * 2, firefly.BODY_HEIGHT))
     for number, rotor in enumerate(firefly.ROTORS):
         _add_rotor(model, robot, number, rotor)
@@ -56,8 +56,8 @@ def add_drone(world: Element, robot: str, x: float, y: float, heading: float) ->
     return model
 
 
-def add_looks(model: Element, colour: Colour, scale: float) -> None:
-    """Draws the drone `scale` times its size, standing on its real feet. The two front rotors are white."""
+def add_visuals(model: Element, colour: Colour, scale: float) -> None:
+    """Add visuals of `scale` times the drone's size, standing on its real feet. The two front rotors are white."""
     body = model.find("link[@name='base_link']")
     assert body is not None
     lift = (scale - 1) * firefly.BODY_HEIGHT / 2

@@ -19,23 +19,23 @@ HOW_TO_INSTALL = "run `make gazebo` in aia's checkout, or install ros-jazzy-ros-
 _FLAGS = {"relay.cc": ("-O1", "-pthread", "-lgz-transport13"), "lockstep.cc": ("-shared", "-fPIC", "-lgz-sim8")}
 
 
-def _folders(variable: str) -> list[Path]:
+def _folders_in_variable(variable: str) -> list[Path]:
     return [Path(folder) for folder in os.environ.get(variable, "").split(os.pathsep) if folder]
 
 
-def _run(command: list[str], environment: dict[str, str]) -> tuple[int, str]:
-    """The exit status and the output. The command and its children do not outlive this process."""
+def _run_command(command: list[str], environment: dict[str, str]) -> tuple[int, str]:
+    """Run a command, and return its exit status and output. It and its children do not outlive this process."""
     child = subprocess.Popen(
         command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, start_new_session=True
     )
 
     @atexit.register
-    def end() -> None:
+    def kill_process_group() -> None:
         with suppress(ProcessLookupError):
             os.killpg(child.pid, signal.SIGKILL)
 
     output = child.communicate()[0]
-    atexit.unregister(end)
+    atexit.unregister(kill_process_group)
     return child.returncode, output
 
 
@@ -46,7 +46,7 @@ class Gazebo:
 
     @classmethod
     def find(cls) -> "Gazebo":
-        """The one in the folder that AIA_GAZEBO names, or else the one on the PATH."""
+        """Return the Gazebo in the folder that AIA_GAZEBO names, or else on the PATH, or raise `InputError`."""
         folder = os.environ.get("AIA_GAZEBO")
         if not (program := shutil.which("gz", path=os.path.join(folder, "bin") if folder else None)):
             where = f"in AIA_GAZEBO, {folder}" if folder else "installed"
@@ -54,20 +54,20 @@ class Gazebo:
         own = Path(program).resolve().parents[1]
         # ROS gives each of Gazebo's libraries a prefix of its own, side by side.
         prefixes = (own, *sorted(own.parent.glob("*_vendor"))) if own.name.endswith("_vendor") else (own,)
-        settings = [*(prefix / "share/gz" for prefix in prefixes), *_folders("GZ_CONFIG_PATH")]
+        settings = [*(prefix / "share/gz" for prefix in prefixes), *_folders_in_variable("GZ_CONFIG_PATH")]
         if not any((place / "sim8.yaml").exists() for place in settings):
             raise InputError(f"{program} is not Gazebo Harmonic (gz-sim 8): {HOW_TO_INSTALL}, or use vehicle:=mujoco")
         return cls(Path(program), prefixes)
 
     def environment(self) -> dict[str, str]:
-        """The variables that its processes need changed.
+        """Return the environment variables that Gazebo's processes need changed.
 
         Gazebo embeds a Python, which takes its packages from the first `python3` on the PATH. It aborts on those of
         our virtual environment.
         """
         ours = Path(sys.prefix) if sys.prefix != sys.base_prefix else None
         paths = {
-            name: os.pathsep.join(str(folder) for folder in _folders(name) if ours not in folder.parents)
+            name: os.pathsep.join(str(folder) for folder in _folders_in_variable(name) if ours not in folder.parents)
             for name in ("PATH", "PYTHONPATH")
         }
         prefix = self.prefixes[0]
@@ -85,14 +85,14 @@ class Gazebo:
         }
 
     def descriptor_file(self) -> Path:
-        """The file that describes its messages."""
+        """Return the protobuf descriptor file of Gazebo's message types."""
         paths = (prefix / "share/gz/protos/gz-msgs10.gz_desc" for prefix in self.prefixes)
         if not (path := next(filter(Path.exists, paths), None)):
             raise InputError(f"{self.program}: its message descriptors, gz-msgs10.gz_desc, are not installed")
         return path
 
     def compile(self, source: str) -> Path:
-        """What one of our C++ files compiles to. It is kept in the user's cache, for this very installation."""
+        """Return the binary of one of our C++ files, compiling it unless the user's cache has it for this Gazebo."""
         path = Path(__file__).with_name(source)
         libraries = [file for prefix in self.prefixes for file in sorted(prefix.glob("lib/libgz-*.so.*.*"))]
         key = repr((path.read_bytes(), _FLAGS[source], self.prefixes, [(f.name, f.stat().st_size) for f in libraries]))
@@ -101,10 +101,10 @@ class Gazebo:
         target = target.with_suffix(".so" * ("-shared" in _FLAGS[source]))
         if not target.exists():
             print(f"Compiling {source} for Gazebo. It is kept, so that happens once.", file=sys.stderr, flush=True)
-            self._compile(path, target)
+            self._run_compiler(path, target)
         return target
 
-    def _compile(self, source: Path, target: Path) -> None:
+    def _run_compiler(self, source: Path, target: Path) -> None:
         # Gazebo's libraries may need a newer C++ runtime than the compiler's, which they find when they are loaded.
         flags = ["-std=c++17", "-Wl,--allow-shlib-undefined"]
         for prefix in self.prefixes:
@@ -115,7 +115,7 @@ class Gazebo:
             with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
                 made = os.path.join(scratch, target.name)
                 command = [os.environ.get("CXX", "c++"), str(source), "-o", made, *flags, *_FLAGS[source.name]]
-                status, output = _run(command, os.environ | {"LD_LIBRARY_PATH": "", "TMPDIR": scratch})
+                status, output = _run_command(command, os.environ | {"LD_LIBRARY_PATH": "", "TMPDIR": scratch})
                 if status:
                     lines = output.strip().splitlines() or [f"status {status}"]
                     cause = next((line for line in lines if "error" in line), lines[-1])

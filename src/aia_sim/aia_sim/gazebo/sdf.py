@@ -1,4 +1,4 @@
-"""Building the XML of Gazebo's Simulation Description Format."""
+"""Builds the XML of Gazebo's Simulation Description Format."""
 
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement
@@ -7,8 +7,12 @@ Colour = tuple[float, float, float]
 
 
 def add(parent: Element, tag: str, /, **children: object) -> Element:
-    """A child whose own children hold the values given. `name`, `type` and `filename` become attributes."""
-    element = SubElement(parent, tag)
+    """Add a `tag` element to `parent`, fill it with `children` as `fill` does, and return it."""
+    return fill(SubElement(parent, tag), **children)
+
+
+def fill(element: Element, /, **children: object) -> Element:
+    """Give `element` a child for each keyword, and return it. `name`, `type` and `filename` become attributes."""
     for key, value in children.items():
         if key in ("name", "type", "filename"):
             element.set(key, str(value))
@@ -18,7 +22,7 @@ def add(parent: Element, tag: str, /, **children: object) -> Element:
 
 
 def add_system(parent: Element, file: str, system: str, **settings: object) -> Element:
-    """One of Gazebo's own plugins."""
+    """Add one of Gazebo's own system plugins to `parent`, and return its element."""
     return add(parent, "plugin", filename=f"gz-sim-{file}-system", name=f"gz::sim::systems::{system}", **settings)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from aia_core.models.problem import Problem
 from aia_sim import firefly
-from aia_sim.gazebo.sdf import Colour, add
+from aia_sim.gazebo.sdf import Colour, add, fill
 from aia_sim.scenery import obstacle_height
 
 _WIDTH, _HEIGHT, _TOOLBAR = 1200, 850, 48  # pixels
@@ -21,11 +21,13 @@ _DRONE_PIXELS = 52  # across a drone of a small team
 
 
 def robot_colour(robot: int) -> Colour:
-    """Hues from blue to pink, which leaves amber, green and red to the tags."""
+    """Return a robot's own hue, from blue to pink, which leaves amber, green and red to the tags."""
     return colorsys.hsv_to_rgb(0.5 + 0.42 * (robot * 0.618 % 1), 0.8, 1.0)
 
 
 class View:
+    """The camera that just sees the whole site, and the size of a pixel and of a drone as drawn from there."""
+
     def __init__(self, problem: Problem) -> None:
         x_min, y_min, x_max, y_max = problem.space.bounds.tolist()
         corners = np.array(list(product((x_min, x_max), (y_min, y_max), (0, obstacle_height(problem)))))
@@ -45,7 +47,7 @@ class View:
         self.drone_scale = max(_DRONE_PIXELS * crowding * self.pixel / (2 * firefly.SPAN_RADIUS), 1.0)
 
 
-def _plugin(root: Element, file: str, /, **properties: object) -> Element:
+def _add_gui_plugin(root: Element, file: str, /, **properties: object) -> Element:
     plugin = add(root, "plugin", filename=file, name=file)
     frame = add(plugin, "gz-gui", title=file)
     hidden = {"state": "floating", "showTitleBar": False, "resizable": False, "width": 5.0, "height": 5.0}
@@ -55,25 +57,23 @@ def _plugin(root: Element, file: str, /, **properties: object) -> Element:
     return plugin
 
 
-def _set(element: Element, **children: object) -> None:
-    element.extend(add(Element("scratch"), "settings", **children))
-
-
 def write_window(view: View, path: Path) -> None:
-    """The file for `gz sim --gui-config`: the scene, the mouse's control of it, markers, and the clock."""
+    """Write the file for `gz sim --gui-config`: the scene, the mouse's control of it, markers, and the clock."""
     root = Element("config")
     add(root, "window", width=_WIDTH, height=_HEIGHT, dialog_on_exit="false")
-    scene = _plugin(root, "MinimalScene", state="docked", resizable=True, width=float(_WIDTH), height=float(_HEIGHT))
-    _set(
+    scene = _add_gui_plugin(
+        root, "MinimalScene", state="docked", resizable=True, width=float(_WIDTH), height=float(_HEIGHT)
+    )
+    fill(
         scene, engine="ogre2", scene="scene", ambient_light=(0.5,) * 3, horizontal_fov=_FIELD_OF_VIEW,
         camera_pose=(*view.eye.tolist(), 0, _PITCH, math.pi / 2),
     )  # fmt: skip
     add(scene, "camera_clip", near=view.distance / 200, far=20 * view.distance)
     for file in ("GzSceneManager", "InteractiveViewControl", "CameraTracking", "EntityContextMenuPlugin"):
-        _plugin(root, file)
-    _set(_plugin(root, "MarkerManager"), warn_on_action_failure="false")
-    clock = _plugin(root, "WorldStats", width=290.0, height=110.0, z=1.0)
-    _set(clock, sim_time="true", real_time="true", real_time_factor="true")
+        _add_gui_plugin(root, file)
+    fill(_add_gui_plugin(root, "MarkerManager"), warn_on_action_failure="false")
+    clock = _add_gui_plugin(root, "WorldStats", width=290.0, height=110.0, z=1.0)
+    fill(clock, sim_time="true", real_time="true", real_time_factor="true")
     anchors = SubElement(clock[0], "anchors", target="MinimalScene")
     for side in ("right", "bottom"):
         SubElement(anchors, "line", own=side, target=side)

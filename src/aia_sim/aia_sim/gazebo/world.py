@@ -9,7 +9,7 @@ from aia_core.files.yamlfile import write_yaml
 from aia_core.models.problem import Problem
 from aia_ros import topics
 from aia_sim import firefly
-from aia_sim.gazebo.drone import add_drone, add_looks
+from aia_sim.gazebo.drone import add_drone, add_visuals
 from aia_sim.gazebo.sdf import add, add_collision, add_system, add_visual
 from aia_sim.gazebo.view import View, robot_colour
 from aia_sim.scenery import obstacle_boxes
@@ -21,7 +21,7 @@ _SITE, _SURROUNDINGS, _BUILDING = (0.08, 0.13, 0.07), (0.27, 0.3, 0.24), (0.62, 
 
 
 def _physics_step(step_time: float) -> float:
-    """Seconds. A mission's step is a whole number of control periods, to the nanosecond above."""
+    """Return a physics step [s], rounded up to a nanosecond, that divides `step_time` into whole control periods."""
     periods = math.ceil(step_time * _CONTROL_RATE - 1e-9)
     return (math.ceil(step_time / periods / _PHYSICS_STEPS * 1e9 - 1e-3) + 0.25) / 1e9  # Gazebo rounds down
 
@@ -43,18 +43,17 @@ def _add_scenery(world: Element, problem: Problem, view: View) -> None:
         add_visual(link, f"obstacle_{number}", "box", pose, _BUILDING, size=size)
 
 
-def _add_lockstep(world: Element, robots: tuple[str, ...], library: Path) -> None:
+def _add_lockstep_plugin(world: Element, robots: tuple[str, ...], library: Path) -> None:
     settings = {"physics_steps": _PHYSICS_STEPS, "clock_topic": _CLOCK}
     plugin = add(world, "plugin", filename=library, name="aia::Lockstep", **settings)
     for robot in robots:
-        odometry, command, controller = (
-            t.of(robot).name for t in (topics.ODOMETRY, topics.STAMPED_TWIST, topics.TWIST)
-        )
+        odometry, command = topics.ODOMETRY.of(robot).name, topics.STAMPED_TWIST.of(robot).name
+        controller = topics.TWIST.of(robot).name
         add(plugin, "drone", model=robot, odometry_topic=odometry, command_topic=command, controller_topic=controller)
 
 
 def write_world(problem: Problem, real_time_factor: float, lockstep: Path | None, path: Path) -> None:
-    """`real_time_factor` is 0 for no limit. `lockstep` is lockstep.cc compiled; without it the world runs free."""
+    """Write the SDF world. `real_time_factor` is 0 for no limit. With no `lockstep` plugin, the world runs free."""
     root, view = Element("sdf", version="1.9"), View(problem)
     world = add(root, "world", name="aia", gravity=(0, 0, -firefly.GRAVITY))
     step = _physics_step(problem.settings.robots.step_time)
@@ -63,11 +62,11 @@ def write_world(problem: Problem, real_time_factor: float, lockstep: Path | None
     add_system(world, "scene-broadcaster", "SceneBroadcaster")
     add_system(world, "user-commands", "UserCommands")
     if lockstep:
-        _add_lockstep(world, problem.names, lockstep)
+        _add_lockstep_plugin(world, problem.names, lockstep)
     _add_scenery(world, problem, view)
     for number, (robot, start) in enumerate(zip(problem.names, problem.starts.tolist(), strict=True)):
         model = add_drone(world, robot, *start)
-        add_looks(model, robot_colour(number), view.drone_scale)
+        add_visuals(model, robot_colour(number), view.drone_scale)
         if not lockstep:
             add_system(
                 model, "odometry-publisher", "OdometryPublisher",
