@@ -18,7 +18,7 @@ def tiny():
 
 def test_the_documented_strategy_completes_a_mission(capsys):
     names = {}
-    exec(PAGE.split("```python\n")[1].split("```")[0], names)
+    exec(PAGE.split("## Your own strategy")[1].split("```python\n")[1].split("```")[0], names)
     assert capsys.readouterr().out == f"{names['result'].steps} steps, complete: True\n"
 
 

@@ -1,8 +1,9 @@
 """The public functions and types. Everything else in the package may change between releases."""
 
 import json
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aia_core.assignment.situation import Situation, Strategy
-from aia_core.errors import InputError
+from aia_core.errors import InputError, InputWarning
 from aia_core.files.text import read_text
 from aia_core.limits import TABLE_BYTES
 from aia_core.loading.store import load_scenario
@@ -18,6 +19,7 @@ from aia_core.mission.loop import Loop, simulate
 from aia_core.mission.waypoints import read_waypoints
 from aia_core.numerics.arrays import Floats
 from aia_core.output.folder import claim_folder, write_run
+from aia_core.output.history import History, history_of, read_history
 from aia_core.output.record import Record
 from aia_core.output.result import VERSION, result_document
 from aia_core.scenario.schema import Scenario
@@ -25,11 +27,13 @@ from aia_core.scenario.schema import Scenario
 
 @dataclass(frozen=True, eq=False)
 class Landmark:
+    """A landmark's final estimate, as in result.json."""
+
     id: str
     status: Literal["localised", "unreachable", "not_found", "open"]
-    mean: Floats
-    covariance: Floats
-    truth: Floats | None
+    mean: Floats  # (2,), m
+    covariance: Floats  # (2, 2), m²
+    truth: Floats | None  # known in simulation only
     height: float | None = None
     height_sigma: float | None = None  # None if nothing is known of the height
     reason: str | None = None  # why it is not localised, and what to do next
@@ -39,14 +43,18 @@ class Landmark:
 
 @dataclass(frozen=True)
 class Result:
-    complete: bool
+    """How a mission or a log ended, and a mission's history."""
+
+    complete: bool  # every landmark is localised, and any search has finished
     steps: int
-    lower_bound: int | None
-    seconds: float
+    lower_bound: int | None  # on the steps
+    seconds: float  # of computing
     landmarks: tuple[Landmark, ...]
+    history: History | None = field(default=None, repr=False, compare=False)
 
 
-def _result(document: Mapping[str, Any]) -> Result:
+def _result_from_document(document: Mapping[str, Any]) -> Result:
+    """Convert the content of result.json to a `Result` with no history."""
     landmarks = tuple(
         Landmark(
             item["id"],
@@ -63,10 +71,11 @@ def _result(document: Mapping[str, Any]) -> Result:
     )
 
 
-def _conclude(record: Record, folder: Path | None, report: bool) -> Result:
+def _finish_run(record: Record, folder: Path | None, report: bool) -> Result:
+    """Return a mission's result with its history, and write its run folder if `folder` is given."""
     if folder:
         write_run(record, folder, report=report)
-    return _result(result_document(record))
+    return replace(_result_from_document(result_document(record)), history=history_of(record))
 
 
 def load(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -84,7 +93,7 @@ def run(
 ) -> Result:
     """Simulate a loaded scenario, with your own `strategy` if given, and write a run folder if `out` is."""
     folder = None if out is None else claim_folder(Path(out), "", overwrite)
-    return _conclude(simulate(scenario, folder.name if folder else "mission", strategy), folder, report)
+    return _finish_run(simulate(scenario, folder.name if folder else "mission", strategy), folder, report)
 
 
 class Mission:
@@ -128,19 +137,27 @@ class Mission:
         self._loop.advance(checked)
 
     def result(self, *, out: str | Path | None = None, report: bool = True, overwrite: bool = False) -> Result:
-        """The result so far; the mission can go on afterwards. The arguments are those of `run`."""
+        """Return the result so far; the mission can go on afterwards. The arguments are those of `run`."""
         folder = None if out is None else claim_folder(Path(out), "", overwrite)
-        return _conclude(self._loop.record(folder.name if folder else "mission"), folder, report)
+        return _finish_run(self._loop.record(folder.name if folder else "mission"), folder, report)
 
 
 def read_result(folder: str | Path) -> Result:
-    """The result in a run folder."""
+    """Read the result in a run folder, with as much of a mission's history as the folder keeps."""
     path = Path(folder) / "result.json"
     text = read_text(path, TABLE_BYTES)
     try:
         document = json.loads(text)
-        if document["version"] <= VERSION:
-            return _result(document)
+        result = _result_from_document(document) if document["version"] <= VERSION else None
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path}: not a result file: {error!r}") from None
-    raise InputError(f"{path}: version {document['version']} needs a later release")
+    if result is None:
+        raise InputError(f"{path}: version {document['version']} needs a later release")
+    is_log = "counts" in document  # then any poses.csv is the user's own input
+    if is_log or not path.with_name("poses.csv").exists():
+        return result
+    try:
+        return replace(result, history=read_history(path.parent, document))
+    except (InputError, ValueError, KeyError, TypeError) as error:
+        warnings.warn(f"{folder}: the history cannot be read, and is left out: {error}", InputWarning, 2)
+        return result
