@@ -12,11 +12,10 @@ import subprocess
 from pathlib import Path
 from statistics import mean
 
-import numpy as np
 from ament_index_python import get_package_prefix
 
 import aia_core
-from aia_core.numerics.ellipses import CHI2_95
+from aia_core.numerics.ellipses import is_inside_95
 
 SCENARIOS = "drones_small", "drones", "search", "wildlife"
 SEEDS = {"mujoco": 5, "gazebo": 1}
@@ -27,7 +26,7 @@ HEADINGS = (
 
 
 def fly(scenario: str, vehicle: str, seed: int, folder: Path) -> None:
-    """A folder gets its name only once its mission has ended by itself."""
+    """Fly one mission through ROS into `folder`, unless that exists. It is renamed so only once the mission ends."""
     if folder.exists():
         return
     demo, partial = Path(get_package_prefix("aia_bringup"), "lib/aia_bringup/demo"), folder.with_suffix(".partial")
@@ -40,13 +39,8 @@ def fly(scenario: str, vehicle: str, seed: int, folder: Path) -> None:
     partial.rename(folder)
 
 
-def is_inside(landmark: aia_core.Landmark) -> bool:
-    assert landmark.truth is not None
-    error = landmark.mean - landmark.truth
-    return bool(error @ np.linalg.solve(landmark.covariance, error) <= CHI2_95)
-
-
-def row(scenario: str, vehicle: str, folders: list[Path]) -> list[str]:
+def table_row(scenario: str, vehicle: str, folders: list[Path]) -> list[str]:
+    """Return the cells under HEADINGS, from the flown run folders of seeds 0, 1, … and the same missions unflown."""
     worlds = [aia_core.load(scenario, {"seed": seed}) for seed in range(len(folders))]
     results = [aia_core.read_result(folder) for folder in folders]
     flights = [json.loads((folder / "flight.json").read_text()) for folder in folders]
@@ -61,7 +55,7 @@ def row(scenario: str, vehicle: str, folders: list[Path]) -> list[str]:
         f"{flown:.4g}",
         f"{flown / ideal:.2f}",
         f"{len(localised)} of {sum(len(world.every_landmark) for world in worlds)}",
-        str(sum(map(is_inside, localised))),
+        str(sum(is_inside_95(mark.mean - mark.truth, mark.covariance) for mark in localised if mark.truth is not None)),
         f"{mean(flight['tracking_rms'] ** 2 for flight in flights) ** 0.5:.3f} m",
         f"{max(flight['tracking_max'] for flight in flights):.2f} m",
         f"{min(separations):.1f} m" if separations else "",
@@ -82,7 +76,7 @@ def main() -> None:
             folders = [options.out / f"{scenario}-{vehicle}-{seed}" for seed in range(options.seeds or SEEDS[vehicle])]
             for seed, folder in enumerate(folders):
                 fly(scenario, vehicle, seed, folder)
-            print(f"| {' | '.join(row(scenario, vehicle, folders))} |", flush=True)
+            print(f"| {' | '.join(table_row(scenario, vehicle, folders))} |", flush=True)
 
 
 if __name__ == "__main__":

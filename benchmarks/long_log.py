@@ -18,7 +18,7 @@ FRAME, HEARD = LocalFrame(8.5417, 47.3769), 5  # tags at a time
 
 
 def write_log(path: Path, rows: int, tags: np.ndarray, random: np.random.Generator) -> None:
-    """A drone 20 m up weaves over a 500 m field, and ranges the nearest tags ten times a second."""
+    """Write the CSV log of a drone that weaves 20 m above a 500 m field, and ranges the nearest `tags` at 10 Hz."""
     seconds = np.arange(rows // HEARD) / 10
     places = 250 + 250 * np.column_stack([np.sin(seconds / 53), np.sin(seconds / 71 + 1)])
     ground, heard = cKDTree(tags).query(places, HEARD)

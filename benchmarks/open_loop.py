@@ -8,6 +8,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from aia_core.numerics.ellipses import is_inside_95
+
 FIELD = {
     "world": {"bounds": [0, 0, 500, 500], "origin": {"lat": 47.3769, "lon": 8.5417}},
     "robots": {"speed": 5, "radius": 2, "altitude": 20, "count": 4, "region": [5, 5, 30, 30], "endurance": 600},
@@ -18,13 +20,14 @@ TAGS = 20
 
 
 def aia(folder: str, command: str) -> None:
+    """Run an `aia` command in `folder`, and exit with its message if it fails."""
     done = subprocess.run([sys.executable, "-m", "aia_core", *command.split()], cwd=folder, capture_output=True)
     if done.returncode not in (0, 3):
         sys.exit(done.stderr.decode())
 
 
 def rounds(seed: int, reach: float) -> list[tuple[int, int, int]]:
-    """For each round: its flights, the tags localised so far, and those of them inside their ellipses."""
+    """Plan, fly and estimate twice. Return each round's flights, tags localised so far, and truths inside ellipses."""
     tags, figures = np.random.default_rng(seed).uniform(0, 500, (TAGS, 2)), []
     faults = {"reach": reach, "unlisted": [{"id": str(k), "truth": tag} for k, tag in enumerate(tags.tolist())]}
     with TemporaryDirectory() as folder:
@@ -36,7 +39,7 @@ def rounds(seed: int, reach: float) -> list[tuple[int, int, int]]:
                 aia(folder, "estimate site.yaml --log logs*/*.csv --out results --overwrite --no-report")
             entries = json.loads(Path(folder, "results/result.json").read_text())["landmarks"]
             found = [(e["mean"] - tags[int(e["id"])], e["covariance"]) for e in entries if e["status"] == "localised"]
-            inside = sum(miss @ np.linalg.solve(covariance, miss) <= 5.991 for miss, covariance in found)
+            inside = sum(bool(is_inside_95(error, np.array(covariance))) for error, covariance in found)
             figures.append((flights, len(found), inside))
     return figures
 

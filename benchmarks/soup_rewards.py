@@ -1,4 +1,4 @@
-"""What the managers maximise: the fall in uncertainty, plus a pull towards a goal that may be out of range."""
+"""What the managers maximise: the fall in uncertainty, plus progress towards a goal that may be out of range."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -28,12 +28,14 @@ class StockGain:
         self._reward = UncertaintyRewardFunction(predictor, ExtendedKalmanUpdater(), return_tracks=True)
 
     def tracks(self, means: Floats, covariances: Floats, now: datetime) -> Any:
+        """Convert landmarks' means, (n, 2), and covariances, (n, 2, 2), to Stone Soup's tracks."""
         return {
             Track([GaussianState(mean, covariance, now)], init_metadata={"spread": np.trace(covariance)})
             for mean, covariance in zip(means, covariances, strict=True)
         }
 
     def __call__(self, config: Config, tracks: Any, time: datetime) -> Any:
+        """Return the fall in uncertainty that a robot's move would bring, and the tracks after it."""
         return self._reward(config, tracks, time)
 
 
@@ -41,9 +43,11 @@ class NumpyGain:
     """The same reward on arrays, which shows what a manager costs without Stone Soup's tracks and filters."""
 
     def tracks(self, means: Floats, covariances: Floats, now: datetime) -> Any:
+        """Return the means, the covariances and their traces, which stand in for Stone Soup's tracks."""
         return means, covariances, np.trace(covariances, axis1=1, axis2=2)
 
     def __call__(self, config: Config, tracks: Any, time: datetime) -> Any:
+        """Return the fall in the covariances' norms from an EKF update after the move, and the tracks after it."""
         ((robot, (move,)),) = config.items()
         means, before, spreads = tracks
         offsets = means - move.target_value[:2]
@@ -67,7 +71,7 @@ class Reward:
     return_tracks: bool  # the tree search wants them
 
     def _strides_left(self, pose: Pose, stride: float) -> float:
-        """Counted from a point ahead of the robot, so that turning on the spot pays. Zero next to the goal."""
+        """Return the strides to the goal, less one, from a point ahead of the robot so that turning to it pays."""
         x, y, heading = pose
         nose = x + 0.4 * stride * math.cos(heading), y + 0.4 * stride * math.sin(heading)
         return max(math.dist(nose, self.goal) / stride - 1, 0)

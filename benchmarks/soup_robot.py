@@ -37,6 +37,7 @@ class Vehicle:
         return self
 
     def moves(self, pose: Pose) -> Iterator[Pose]:
+        """Yield each pose that one step from `pose` can reach without touching a wall."""
         x, y, heading = pose
         for index, control in enumerate(self._controls):
             to_x, to_y = moved(self._controls, index, x, y, math.cos(heading), math.sin(heading))
@@ -44,16 +45,20 @@ class Vehicle:
                 yield to_x, to_y, heading + float(control[TURN])
 
     def variance(self, squared_distance: Any, spread: Any) -> Any:
-        """A range's variance, averaged over a covariance whose trace is `spread`, as our own tree does."""
+        """Return a range's variance, averaged over a covariance whose trace is `spread`, as our own tree does."""
         return np.maximum(self.floor**2, self._slope**2 * (squared_distance + spread))
 
 
 class Move(Action):
+    """The action of going to the pose `target_value`."""
+
     def act(self, current_time: datetime, timestamp: datetime, init_value: Pose, **kwargs: Any) -> Any:
         return self.target_value
 
 
 class Moves(ActionGenerator):
+    """All the moves that a robot can make in one step. The default is to stand still."""
+
     owner: Any = Property(doc="The robot")
 
     def __iter__(self) -> Iterator[Move]:
@@ -69,6 +74,8 @@ class Moves(ActionGenerator):
 
 
 class Range(NonLinearGaussianMeasurement):
+    """The measurement model h(x) = |x - origin|, for a landmark at x."""
+
     origin: Floats = Property(doc="Where the robot is")
 
     @property
@@ -89,18 +96,18 @@ class Robot(Sensor):
 
     @property
     def measurement_model(self) -> Range:
-        return self._model(self.vehicle.floor**2)
+        return self._range_model(self.vehicle.floor**2)
 
-    def _model(self, variance: float) -> Range:
+    def _range_model(self, variance: float) -> Range:
         return Range(ndim_state=2, mapping=(0, 1), noise_covar=np.array([[variance]]), origin=np.array(self.pose[:2]))
 
     def measure(self, ground_truths: Any, noise: Any = False, **kwargs: Any) -> set[TrueDetection]:
-        """The ranges that a reward should expect. The real ones come from the shared simulator."""
+        """Return the ranges that a reward should expect. The real ones come from the shared simulator."""
         detections = set()
         for state in ground_truths:
             distance = math.dist(state.state_vector.ravel(), self.pose[:2])
             if distance <= self.vehicle.sensor.range:
-                model = self._model(self.vehicle.variance(distance**2, state.metadata["spread"]))
+                model = self._range_model(self.vehicle.variance(distance**2, state.metadata["spread"]))
                 detections.add(
                     TrueDetection(
                         [distance], measurement_model=model, timestamp=state.timestamp, groundtruth_path=state

@@ -26,7 +26,7 @@ class Tuning:
 
 
 def _goals(distances: Floats) -> Ints:
-    """A landmark for each robot: all different while they last, and then the nearest."""
+    """Return a landmark for each robot, by least total of `distances` (robot, landmark). Spares take the nearest."""
     goals = distances.argmin(1)
     robots, landmarks = linear_sum_assignment(distances)
     goals[robots] = landmarks
@@ -41,7 +41,7 @@ class SoupTeam:
         self._tick = timedelta(seconds=problem.settings.robots.step_time)
 
     def step(self, belief: Belief, poses: Floats) -> Floats:
-        """The poses after the moves that the managers choose."""
+        """Return the robots' poses, (robot, 3), after the moves that the managers choose."""
         now, tuning = _EPOCH + belief.step * self._tick, self._tuning
         points, covariances = belief.focus[belief.wanted], belief.covariance[belief.wanted]
         distances = cdist(poses[:, :2], points)

@@ -8,21 +8,15 @@ from typing import TYPE_CHECKING
 import click
 import numpy as np
 
-from aia_core.bench.referee import is_lawful
-from aia_core.bench.table import figure_columns, markdown
+from aia_core.bench.metrics import markdown_table, metric_columns
 from aia_core.bench.trial import Result
 from aia_core.errors import InputError
-from aia_core.estimation.estimator import Estimator
 from aia_core.loading.store import load_scenario
-from aia_core.mission.loop import simulate
+from aia_core.mission.loop import Loop, simulate
 from aia_core.mission.rehearsal import rehearse
 from aia_core.models.messages import Role
-from aia_core.models.problem import Problem
 from aia_core.output.record import Record
-from aia_core.output.recorder import Recorder
-from aia_core.output.summary import Summary
 from aia_core.scenario.schema import Scenario
-from aia_core.simulation.truth import Truth, with_truth
 
 if TYPE_CHECKING:
     from soup_team import Tuning
@@ -30,44 +24,38 @@ if TYPE_CHECKING:
 MANAGERS = "greedy", "greedy-numpy", "mcts", "mcts-numpy"
 
 
+class PeerLoop(Loop):
+    """Our mission loop, with Stone Soup's managers in place of the strategy and the planners."""
+
+    def __init__(self, scenario: Scenario, manager: str, tuning: "Tuning") -> None:
+        from soup_team import SoupTeam
+
+        super().__init__(scenario)
+        self._team = SoupTeam(self.problem, manager, tuning)
+
+    def _move(self) -> None:
+        """Record this step, and put each robot at the pose that its manager chooses."""
+        roles = np.full(len(self._poses), Role.GATHER)
+        self._recorder.add_frame(self.step, self._poses, roles, self.belief, self._truth.points)
+        self._poses = self._team.step(self.belief, self._poses)
+
+
 def simulate_peer(scenario: Scenario, manager: str, tuning: "Tuning", most_seconds: float) -> Record:
-    """Our mission loop and its clock, with a manager in place of the strategy and the planners."""
-    from soup_team import SoupTeam
-
-    scenario = with_truth(scenario)
-    truth, problem, recorder = Truth(scenario), Problem(scenario), Recorder(scenario, manager)
+    """Simulate a mission that one of `MANAGERS` steers, until it ends or `most_seconds` have passed."""
     np.random.seed(scenario.seed % 2**32)  # the tree search draws from the global generator
-    began = time.perf_counter()
-    estimator, team = Estimator(problem), SoupTeam(problem, manager, tuning)
-    poses, robots = problem.starts.copy(), np.arange(len(problem.starts))
-    for step in range(scenario.max_steps + 1):
-        scans = truth.sense(step, robots, poses)
-        recorder.add_scans(scans)
-        estimator.fuse(scans)
-        belief = estimator.belief()
-        recorder.add_frame(step, poses, np.full(len(robots), Role.GATHER), belief, truth.points)
-        if belief.finished or step == scenario.max_steps or time.perf_counter() - began > most_seconds:
-            break
-        poses = team.step(belief, poses)
-    seconds = time.perf_counter() - began
-    return recorder.finish(belief, seconds, truth.lower_bound, not belief.finished)
+    loop, deadline = PeerLoop(scenario, manager, tuning), time.perf_counter() + most_seconds
+    while not loop.is_over and time.perf_counter() <= deadline:
+        loop.advance({})
+    return loop.record(manager)
 
 
-def _result(name: str, record: Record) -> Result:
-    summary = Summary.of(record)
-    click.echo(f"seed {record.scenario.seed}, {name}: {summary.steps} steps in {record.seconds:.1f} s", err=True)
-    return Result(
-        "", name, record.scenario.seed, len(record.robots), summary.landmarks, summary.steps, summary.lower_bound,
-        summary.localised, summary.inside_95 or 0, summary.rmse, is_lawful(record), record.seconds, None,
-    )  # fmt: skip
-
-
-def _table(results: dict[str, list[Result]]) -> str:
+def _comparison_table(results: dict[str, list[Result]]) -> str:
+    """Return a Markdown row for each planner's runs, with its time for a step against the first planner's."""
     pace = [sum(run.seconds for run in runs) / sum(run.steps + 1 for run in runs) for runs in results.values()]
     counts = [f"{sum(r.localised for r in runs)}/{sum(r.landmarks for r in runs)}" for runs in results.values()]
-    return markdown(
+    return markdown_table(
         {"planner": list(results), "landmarks": counts}
-        | figure_columns(list(results.values()))
+        | metric_columns(list(results.values()))
         | {"step time / team's": [f"{seconds / pace[0]:.1f}" for seconds in pace]}
     )
 
@@ -117,8 +105,9 @@ def main(  # noqa: PLR0913
     for scenario in scenarios:
         for planner, runs in results.items():
             record = simulate(scenario) if planner == "team" else simulate_peer(scenario, planner, tuning, max_seconds)
-            runs.append(_result(planner, record))
-    click.echo(_table(results))
+            runs.append(run := Result.of("", planner, record))
+            click.echo(f"seed {run.seed}, {planner}: {run.steps} steps in {run.seconds:.1f} s", err=True)
+    click.echo(_comparison_table(results))
 
 
 if __name__ == "__main__":

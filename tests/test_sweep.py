@@ -16,7 +16,7 @@ from scipy import stats
 
 import aia_core
 import manual
-from aia_core.bench.figures import FIGURES
+from aia_core.bench.metrics import METRICS
 from aia_core.bench.trial import Result
 from fieldwork import aia, refusal, result
 
@@ -115,9 +115,9 @@ def test_intervals_are_students_and_pool_the_landmarks():
 
     runs = [run(50, 10, 9), run(57, 100, 97), run(49, 1, 0), run(64, 40, 40)]
     low, high = stats.ttest_1samp([own.steps for own in runs], 0).confidence_interval()
-    assert FIGURES["steps"].estimate(runs) == pytest.approx(((low + high) / 2, (high - low) / 2))
-    assert FIGURES["inside"].estimate(runs)[0] == pytest.approx(100 * 146 / 151)
-    assert FIGURES["steps"].text(runs[:1]) == "50.0"
+    assert METRICS["steps"].estimate(runs) == pytest.approx(((low + high) / 2, (high - low) / 2))
+    assert METRICS["inside"].estimate(runs)[0] == pytest.approx(100 * 146 / 151)
+    assert METRICS["steps"].text(runs[:1]) == "50.0"
 
 
 @pytest.mark.slow

@@ -26,7 +26,7 @@ def test_with_no_radio_model_the_exponent_and_each_power_are_found():
     record, errors, inside = flight.estimate()
     assert np.median(errors) < 7 and inside.sum() >= 7
     assert record.calibration["exponent"] == pytest.approx(2.2, abs=0.25)
-    terms = [record.own_terms(i) for i in range(8)]
+    terms = [record.landmark_parameters(i) for i in range(8)]
     assert all(
         abs(own["power"] - true) < 3 * own["power_sigma"] for own, true in zip(terms, flight.powers, strict=True)
     )

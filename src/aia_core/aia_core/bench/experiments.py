@@ -1,7 +1,8 @@
 """The experiments, as data: the paper's first, then ours."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from random import Random
 from typing import Any
 
@@ -16,7 +17,7 @@ class Case:
     series: str
     scenario: str
     overrides: Mapping[str, Any]
-    paper: int | None = None  # the paper's F, on layouts that it does not give
+    paper: int | None = None  # the steps that the paper reports (its F), on layouts that it does not give
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Published:
     """Other people's results, to set beside ours."""
 
     source: str
-    methods: Mapping[str, Mapping[str, float]]  # each one's figures
+    methods: Mapping[str, Mapping[str, float]]  # each method's metrics
 
 
 @dataclass(frozen=True)
@@ -33,64 +34,66 @@ class Experiment:
     title: str
     axis: str  # what the groups differ in
     cases: Sequence[Case]
-    panels: Sequence[str] = ("steps", "ratio")  # the figures to plot
+    panels: Sequence[str] = ("steps", "ratio")  # the metrics to plot
     most_seeds: int | None = None
-    alone: bool = False  # each run has a fresh process and no rival, and its peak memory is taken
+    measure_memory: bool = False  # each run is then alone, in a fresh process
     published: Published | None = None
 
 
-def _case(group: str, strategy: str, keys: Mapping[str, Any], paper: int | None = None, on: str = "benchmark") -> Case:
-    return Case(group, strategy, on, {**keys, "planner.strategy": strategy}, paper)
+def _compare(
+    groups: Mapping[Any, Mapping[str, Any]], strategies: Sequence[str] = ("team",), on: str = "benchmark"
+) -> list[Case]:
+    """Return a case for each strategy in each group, on the scenario `on`. `groups` holds overrides by label."""
+    pairs = product(groups.items(), strategies)
+    return [Case(str(label), name, on, {**keys, "planner.strategy": name}) for (label, keys), name in pairs]
 
 
-def _both(group: str, keys: Mapping[str, Any], paper: int | None = None, on: str = "benchmark") -> list[Case]:
-    return [_case(group, "voronoi", keys, paper, on), _case(group, "team", keys, on=on)]
+def _beside_paper(group: str, keys: Mapping[str, Any], **paper_steps: int | None) -> list[Case]:
+    """Return a case for each strategy that the paper reports steps for, then one for our `team`, all with `keys`."""
+    cases = _compare({group: keys}, [*(name for name, steps in paper_steps.items() if steps), "team"])
+    return [replace(case, paper=paper_steps.get(case.series)) for case in cases]
 
 
 def _size(robots: int, landmarks: int = 100) -> dict[str, Any]:
+    """Return the overrides for this many robots and landmarks."""
     return {"robots.count": robots, "landmarks.count": landmarks}
 
 
-def _travelling(columns: int, rows: int) -> dict[str, Any]:
-    """The benchmark, repeated side by side: every ten robots start together in a corner of their own 10 m square."""
+def _tiled(columns: int, rows: int) -> dict[str, Any]:
+    """Return overrides that repeat the benchmark in a grid of 10 m squares, with ten robots in a corner of each."""
     random, robots = Random(0), 10 * columns * rows
     corners = [(10 * (k // 10 % columns), 10 * (k // 10 // columns)) for k in range(robots)]
     starts = [[round(side + random.uniform(0.1, 0.9), 3) for side in corner] for corner in corners]
-    boxes = {
-        "world.bounds": [0, 0, 10 * columns, 10 * rows],
-        "landmarks.region": [1, 1, 10 * columns - 1, 10 * rows - 1],
-    }
+    width, height = 10 * columns, 10 * rows
+    boxes = {"world.bounds": [0, 0, width, height], "landmarks.region": [1, 1, width - 1, height - 1]}
     return boxes | {"robots.starts": starts, "landmarks.count": 10 * robots}
 
 
-def _scalability() -> list[Case]:
+def _scalability_cases() -> list[Case]:
     paper = {
         (10, 10): 38, (20, 10): 34, (50, 10): 32, (100, 10): 30,
         (10, 100): 82, (20, 100): 70, (50, 100): 63, (100, 100): 60, (300, 100): 58,
         (20, 200): None, (50, 200): None, (100, 200): 68, (300, 200): 58,
     }  # fmt: skip
-    cases = []
-    for (robots, landmarks), steps in paper.items():
-        group, keys = f"{robots}/{landmarks}", _size(robots, landmarks)
-        cases += _both(group, keys, steps) if steps else [_case(group, "team", keys)]
-    return cases
+    return [case for (n, m), steps in paper.items() for case in _beside_paper(f"{n}/{m}", _size(n, m), voronoi=steps)]
 
 
-def _online() -> list[Case]:
-    """The paper only pictures its deployments, so these three are our reading of them."""
-    deployments: list[tuple[str, dict[str, Any], int, int]] = [
-        ("corner", {"robots.count": 5}, 782, 141),
-        ("middle row", {"robots.starts": [[x, 5] for x in (1, 3, 5, 7, 9)]}, 190, 137),
-        ("bottom row", {"robots.starts": [[x, 0.1] for x in (1, 3, 5, 7, 9)]}, 210, 146),
-    ]
-    return [
-        case
-        for group, keys, offline, online in deployments
-        for case in (_case(group, "offline", keys, offline), *_both(group, keys, online))
-    ]
-
-
-_ANYWHERE = {"robots.region": [0.1, 0.1, 9.9, 9.9]}
+# The paper only pictures its deployments, so these three are our reading of them.
+_ONLINE = [
+    *_beside_paper("corner", {"robots.count": 5}, offline=782, voronoi=141),
+    *_beside_paper("middle row", {"robots.starts": [[x, 5] for x in (1, 3, 5, 7, 9)]}, offline=190, voronoi=137),
+    *_beside_paper("bottom row", {"robots.starts": [[x, 0.1] for x in (1, 3, 5, 7, 9)]}, offline=210, voronoi=146),
+]
+_UNIFORM = [
+    case
+    for robots, steps in {20: 35, 100: 15}.items()
+    for case in _beside_paper(str(robots), _size(robots) | {"robots.region": [0.1, 0.1, 9.9, 9.9]}, voronoi=steps)
+]
+_PERIODS = [
+    case
+    for period, steps in {1: 63, 2: 70, 10: 125, 15: 150}.items()
+    for case in _beside_paper(str(period), _size(50) | {"comms.period": period}, voronoi=steps)
+]
 _FAULTS: dict[str, dict[str, Any]] = {
     "outliers": {"faults.outliers": 0.1},
     "dropout": {"faults.dropout": 0.2},
@@ -112,17 +115,13 @@ _MISMATCHES: tuple[dict[str, float], ...] = (
 )
 
 
-def _mismatch() -> list[Case]:
-    return [
-        Case(
-            " + ".join(f"{key.removeprefix('reach_')} {value}" for key, value in faults.items()) or "none",
-            f"{robots} robots",
-            "benchmark",
-            _size(robots) | {f"faults.{key}": value for key, value in faults.items()},
-        )
-        for faults in _MISMATCHES
-        for robots in (10, 50)
-    ]
+def _sensor_mismatch_cases() -> list[Case]:
+    cases = []
+    for faults in _MISMATCHES:
+        group = " + ".join(f"{key.removeprefix('reach_')} {value}" for key, value in faults.items()) or "none"
+        keys = {f"faults.{key}": value for key, value in faults.items()}
+        cases += [Case(group, f"{robots} robots", "benchmark", _size(robots) | keys) for robots in (10, 50)]
+    return cases
 
 
 _FIELD: dict[str, Any] = {"world.obstacles": [], "landmarks.area": None, "robots.endurance": None, "robots.count": 4}
@@ -158,11 +157,11 @@ _TRACKERBOTS = Published(
 _RANGE = {"range": 60, "noise_slope": 0, "noise_floor": 0.3}
 _BEARING = {"type": "bearing", "range": 60, "noise_angle": 0.1}
 _RSSI = {"type": "rssi", "range": 60, "power": 7.7, "exponent": 3.1, "noise_db": 4.22}
-_TEAMS = {"range": _RANGE, "bearing": _BEARING, "range, bearing, rssi": [_RANGE, _BEARING, _RSSI]}
-
-
+_SENSOR_TEAMS = {"range": _RANGE, "bearing": _BEARING, "range, bearing, rssi": [_RANGE, _BEARING, _RSSI]}
+_LISTED_TO_3_M = _SEARCHES["listed"] | {"landmarks.accuracy": 3}
+_BOTH = "voronoi", "team"
 _RIVALS = "team", "voronoi", "descent", "greedy", "central", "offline", "lawnmower"
-_AS_WRITTEN = {
+_PAPER_METHOD = {
     "planner.strategy": "voronoi",
     "estimator.method": "ekf",
     "planner.goal": "all",
@@ -174,71 +173,47 @@ _DEPARTURES = {
     "planner.goal": ("one", "one goal"),
     "planner.strategy": ("team", "routes"),
 }
-_TREE_USERS: dict[str, tuple[str, dict[str, Any]]] = {
+_PRECISE = {"sensor": {"range": 6, "noise_slope": 0, "noise_floor": 0.03}}
+_TREE_MISSIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "benchmark": ("benchmark", {}),
     "short range": ("short_range", _size(3, 30)),
     "1 m steps": ("benchmark", _size(1, 6) | {"robots.speed": 0.5}),
-    "precise radio": (
-        "benchmark",
-        _size(1, 6)
-        | {
-            "sensor": {"range": 6, "noise_slope": 0, "noise_floor": 0.03},
-            "planner.strategy": "voronoi",
-            "planner.goal": "all",
-        },
-    ),
+    "precise radio": ("benchmark", _size(1, 6) | _PRECISE | {"planner.strategy": "voronoi", "planner.goal": "all"}),
 }
 
 
-def _strategies() -> list[Case]:
+def _strategy_cases() -> list[Case]:
     cases = []
     for name in ("benchmark", "short_range", "building", "search"):
-        cases += [_case(name, strategy, {}, on=name) for strategy in _RIVALS]
+        cases += _compare({name: {}}, _RIVALS, on=name)
         if name != "search":  # the EKF needs priors
-            cases.append(Case(name, "paper", name, _AS_WRITTEN))
+            cases.append(Case(name, "paper", name, _PAPER_METHOD))
     return cases
 
 
-def _ablations() -> list[Case]:
+def _ablation_cases() -> list[Case]:
+    """Return cases that add our departures to the paper's method in turn, then remove each alone from ours."""
     cases, keys = [Case("paper", "added in turn", "paper", {})], dict[str, Any]()
     for key, (ours, name) in _DEPARTURES.items():
         keys = keys | {key: ours}
         cases.append(Case(f"+ {name}", "added in turn", "paper", keys))
     for key, (_, name) in list(_DEPARTURES.items())[:-1]:  # without the last, it is the step before
-        cases.append(Case(f"- {name}", "removed alone", "benchmark", {key: _AS_WRITTEN[key]}))
+        cases.append(Case(f"- {name}", "removed alone", "benchmark", {key: _PAPER_METHOD[key]}))
     return cases
 
 
 def _square(side: int, robots: int, tags: int) -> dict[str, Any]:
-    region = [5, 5, 5 + 15 * robots**0.5, 5 + 15 * robots**0.5]
-    return _FIELD | {
-        "world.bounds": [0, 0, side, side],
-        "robots.count": robots,
-        "robots.region": region,
-        "faults.unlisted": tags,
-    }
+    """Return overrides for a search of an open square, `side` metres wide, for unlisted tags."""
+    team = {"robots.count": robots, "robots.region": [5, 5, 5 + 15 * robots**0.5, 5 + 15 * robots**0.5]}
+    return _FIELD | team | {"world.bounds": [0, 0, side, side], "faults.unlisted": tags}
 
 
 EXPERIMENTS = (
-    Experiment("scalability", "N robots start in a corner and localise M landmarks", "N/M", _scalability()),
-    Experiment(
-        "uniform",
-        "Starts spread over the world, M=100",
-        "N",
-        [*_both("20", _size(20) | _ANYWHERE, 35), *_both("100", _size(100) | _ANYWHERE, 15)],
-    ),
-    Experiment("online", "Online against offline assignment, N=5, M=100", "deployment", _online()),
-    Experiment(
-        "period",
-        "Steps between exchanges, N=50, M=100",
-        "period",
-        [
-            case
-            for period, steps in {1: 63, 2: 70, 10: 125, 15: 150}.items()
-            for case in _both(str(period), _size(50) | {"comms.period": period}, steps)
-        ],
-    ),
-    Experiment("mobile", "8 of 100 landmarks drift", "N", _both("20", {}, on="mobile"), ("steps", "inside")),
+    Experiment("scalability", "N robots start in a corner and localise M landmarks", "N/M", _scalability_cases()),
+    Experiment("uniform", "Starts spread over the world, M=100", "N", _UNIFORM),
+    Experiment("online", "Online against offline assignment, N=5, M=100", "deployment", _ONLINE),
+    Experiment("period", "Steps between exchanges, N=50, M=100", "period", _PERIODS),
+    Experiment("mobile", "8 of 100 landmarks drift", "N", _compare({20: {}}, _BOTH, "mobile"), ("steps", "inside")),
     Experiment(
         "estimators",
         "The EKF against the whole posterior, N=10, M=100",
@@ -251,13 +226,13 @@ EXPERIMENTS = (
         ("steps", "localised", "inside", "rmse"),
     ),
     Experiment(
-        "strategies", "Every strategy, in four scenarios", "scenario", _strategies(), ("steps", "inside", "step_ms")
+        "strategies", "Every strategy, in four scenarios", "scenario", _strategy_cases(), ("steps", "inside", "step_ms")
     ),
     Experiment(
         "ablations",
         "Our departures from the paper, added in turn and removed alone",
         "change",
-        _ablations(),
+        _ablation_cases(),
         ("steps", "inside"),
     ),
     Experiment(
@@ -266,47 +241,38 @@ EXPERIMENTS = (
         "mission",
         [
             Case(group, f"samples: {samples}", scenario, keys | {"planner.samples": samples})
-            for group, (scenario, keys) in _TREE_USERS.items()
+            for group, (scenario, keys) in _TREE_MISSIONS.items()
             for samples in (1, 300, 3000)
         ],
         ("steps", "step_ms"),
     ),
-    Experiment(
-        "short_range",
-        "A 0.4 m sensor, M=100",
-        "N",
-        [_case(str(robots), "team", _size(robots), on="short_range") for robots in (10, 50)],
-    ),
+    Experiment("short_range", "A 0.4 m sensor, M=100", "N", _compare({10: _size(10), 50: _size(50)}, on="short_range")),
     Experiment(
         "door",
         "Robots of radius 0.15 m pass a 1 m door to 30 landmarks",
         "N",
-        [_case("12", "team", {}, on="door")],
+        _compare({12: {}}, on="door"),
         ("steps", "inside"),
     ),
     Experiment(
         "faults",
         "10 % outliers, 20 % dropout and 7 robots lost at steps 5 to 35, N=20, M=100",
         "faults",
-        [_case(group, "team", _size(20) | keys) for group, keys in {"none": {}, **_FAULTS, "all": _ALL_FAULTS}.items()],
+        _compare({group: _size(20) | keys for group, keys in {"none": {}, **_FAULTS, "all": _ALL_FAULTS}.items()}),
         ("steps", "inside"),
     ),
     Experiment(
         "mismatch",
         "The sensor differs from what the robots were told, M=100",
         "mismatch",
-        _mismatch(),
+        _sensor_mismatch_cases(),
         ("inside", "steps"),
     ),
     Experiment(
         "search",
         "4 drones look for 20 tags that may be anywhere in a 500 m field",
         "search",
-        [
-            _case(group, strategy, keys, on="search")
-            for group, keys in _SEARCHES.items()
-            for strategy in ("voronoi", "lawnmower", "team")
-        ],
+        _compare(_SEARCHES, ("voronoi", "lawnmower", "team"), "search"),
         ("steps", "ratio", "localised", "inside"),
     ),
     Experiment(
@@ -321,36 +287,32 @@ EXPERIMENTS = (
         "sensors",
         "4 drones look for 20 listed tags in a 500 m field, to 3 m, with a reach of 60 m",
         "sensors",
-        [
-            _case(group, strategy, _SEARCHES["listed"] | {"sensor": team, "landmarks.accuracy": 3}, on="search")
-            for group, team in _TEAMS.items()
-            for strategy in ("voronoi", "team")
-        ],
+        _compare({group: _LISTED_TO_3_M | {"sensor": team} for group, team in _SENSOR_TEAMS.items()}, _BOTH, "search"),
         ("steps", "localised", "inside"),
     ),
     Experiment(
         "search_scale",
         "Ten times the area, drones and unlisted tags",
         "side",
-        [_case(f"{size[0]} m", "team", _square(*size), on="search") for size in ((1581, 4, 200), (5000, 40, 2000))],
+        _compare({"1581 m": _square(1581, 4, 200), "5000 m": _square(5000, 40, 2000)}, on="search"),
         ("step_ms", "peak_mib"),
         most_seeds=1,
-        alone=True,
+        measure_memory=True,
     ),
     Experiment(
         "scale",
         "Ten times the robots, the landmarks and the ground; each ten robots start together",
         "N/M",
-        [_case("100/1000", "team", _travelling(5, 2)), _case("1000/10000", "team", _travelling(10, 10))],
+        _compare({"100/1000": _tiled(5, 2), "1000/10000": _tiled(10, 10)}),
         ("step_ms", "peak_mib"),
         most_seeds=1,
-        alone=True,
+        measure_memory=True,
     ),
 )
 
 
-def choose(names: Sequence[str]) -> list[Experiment]:
-    """The named experiments, or all of them if none is named."""
+def choose_experiments(names: Sequence[str]) -> list[Experiment]:
+    """Return the named experiments, or all of them if none is named."""
     known = {experiment.name: experiment for experiment in EXPERIMENTS}
     for name in names:
         if name not in known:

@@ -11,7 +11,7 @@ _SAMPLES = 9  # on each leg
 
 
 def is_lawful(record: Record) -> bool:
-    """Whether no robot is too fast, or touches a wall or a robot, on the straight legs between waypoints."""
+    """Return whether no robot is too fast, or touches a wall or a robot, on the straight legs between steps."""
     robots, space = record.scenario.robots, Space.of(record.scenario)
     points = np.array([frame.poses[:, :2] for frame in record.frames])
     legs = np.diff(points, axis=0)

@@ -18,6 +18,7 @@ from aia_core.files.yamlfile import write_yaml
 from aia_core.loading.layout import spell_out
 from aia_core.loading.store import naming
 from aia_core.mission.loop import simulate
+from aia_core.output.record import Record
 from aia_core.output.summary import Summary
 from aia_core.scenario.parse import locate, parse
 from aia_core.scenario.schema import Scenario
@@ -26,6 +27,8 @@ from aia_core.world.occupancy import read_map_file
 
 @dataclass(frozen=True)
 class Result:
+    """What is measured of one run. `group` and `series` label its case, and the fields are the CSV's columns."""
+
     group: str
     series: str
     seed: int
@@ -35,11 +38,22 @@ class Result:
     lower_bound: int | None
     localised: int
     inside_95: int
-    rmse: float | None
-    lawful: bool
+    rmse: float | None  # m
+    lawful: bool  # no robot was too fast, or touched anything
     seconds: float
     peak_mib: float | None
     mean_error: float | None = None
+
+    @classmethod
+    def of(cls, group: str, series: str, record: Record, peak_mib: float | None = None) -> "Result":
+        """Measure a simulated mission from its record."""
+        summary, scenario = Summary.of(record), record.scenario
+        landmarks = max(len(scenario.every_landmark), summary.landmarks)  # those never heard count too
+        return cls(
+            group, series, scenario.seed, len(record.robots), landmarks, summary.steps, summary.lower_bound,
+            summary.localised, summary.inside_95 or 0, summary.rmse, is_lawful(record), round(record.seconds, 4),
+            peak_mib, summary.mean_error,
+        )  # fmt: skip
 
     @property
     def complete(self) -> bool:
@@ -47,36 +61,38 @@ class Result:
 
 
 Outcome = Result | str
-"""Or why there is none."""
+"""A run's result, or a message on why it failed."""
 
 
 @cache
 def _source_digest(package: str) -> str:
-    """Of its Python files, as they were when this process first asked."""
+    """Return a hash of the package's Python files, as they were when this process first asked."""
     file = Path(getattr(sys.modules[package], "__file__", None) or "")
     paths = sorted(file.parent.rglob("*.py")) if file.stem == "__init__" else [file] * file.is_file()
     return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r", b"") for path in paths)).hexdigest()
 
 
 def code_digest(scenario: Scenario) -> str:
-    """Of aia and of the scenario's plug-ins."""
-    packages = {"aia_core", *(own.__module__.partition(".")[0] for _, own in scenario.user_code if own)}
+    """Return a hash of the source of aia and of the scenario's plug-ins."""
+    packages = {"aia_core", *(code.__module__.partition(".")[0] for _, code in scenario.user_code if code)}
     return "".join(map(_source_digest, sorted(packages)))
 
 
 @dataclass(frozen=True)
 class Trial:
+    """One run still to be done: its labels, its scenario with a seed, and the files of any map."""
+
     group: str
     series: str
     scenario: Scenario  # before anything is drawn from its seed
-    code: str
+    code: str  # the `code_digest` that a worker must match
     map_keys: Mapping[str, Any] = field(default_factory=dict)
     map_image: bytes = b""
-    take_memory: bool = False
+    measure_memory: bool = False
 
     @classmethod
     def of(cls, group: str, series: str, source: str | Path, overrides: Mapping[str, Any]) -> "Trial":
-        """Raises an InputError unless the scenario can be run with its own seed."""
+        """Load a trial from a scenario file or name. Raises an InputError unless it can be run with its own seed."""
         scenario = parse(path := locate(source), overrides).scenario
         with naming(path):
             spell_out(scenario)
@@ -97,12 +113,12 @@ class Trial:
 
     @cached_property
     def key(self) -> str:
-        """The same for two trials only if they would give the same result."""
+        """A hash that two trials share only if they would give the same result."""
         text = repr((self.group, self.series, self.scenario.model_dump_json(), self.code, self.map_keys))
         return hashlib.sha256(text.encode() + self.map_image).hexdigest()[:24]
 
-    def unpacked(self, folder: Path) -> Scenario:
-        """Spelt out, with its map in `folder`."""
+    def build_scenario(self, folder: Path) -> Scenario:
+        """Return the scenario with its starts and landmarks drawn, after writing any map to `folder`."""
         scenario = self.scenario
         if self.map_keys:
             write_yaml(folder / "map.yaml", self.map_keys)
@@ -113,7 +129,7 @@ class Trial:
 
 
 def _peak_mib() -> float | None:
-    """This process's largest resident size, on Linux. `getrusage` would count its parent's too."""
+    """Return this process's peak resident memory, on Linux. `getrusage` would count its parent's too."""
     try:
         lines = Path("/proc/self/status").read_text(encoding="utf-8", errors="replace").splitlines()
     except OSError:
@@ -121,24 +137,15 @@ def _peak_mib() -> float | None:
     return next((round(int(line.split()[1]) / 1024, 1) for line in lines if line.startswith("VmHWM:")), None)
 
 
-def _perform(trial: Trial) -> Result:
-    if code_digest(trial.scenario) != trial.code:
-        raise InputError("this worker has another version of aia or of a plug-in; install the same, and restart it")
-    with TemporaryDirectory() as folder:
-        record = simulate(scenario := trial.unpacked(Path(folder)))
-        summary, peak = Summary.of(record), _peak_mib() if trial.take_memory else None
-        tags = max(len(scenario.every_landmark), summary.landmarks)  # those never heard count too
-        return Result(
-            trial.group, trial.series, scenario.seed, len(record.robots), tags, summary.steps, summary.lower_bound,
-            summary.localised, summary.inside_95 or 0, summary.rmse, is_lawful(record), round(record.seconds, 4), peak,
-            summary.mean_error,
-        )  # fmt: skip
-
-
-def attempt(pickled: bytes) -> Outcome:
-    """Perform a pickled trial, whatever goes wrong."""
+def run_pickled_trial(pickled: bytes) -> Outcome:
+    """Simulate a pickled `Trial` and return its result. Any error is returned as a message, and not raised."""
     try:
-        return _perform(pickle.loads(pickled))
+        trial = pickle.loads(pickled)
+        if code_digest(trial.scenario) != trial.code:
+            return "this worker has another version of aia or of a plug-in; install the same, and restart it"
+        with TemporaryDirectory() as folder:
+            record = simulate(trial.build_scenario(Path(folder)))
+            return Result.of(trial.group, trial.series, record, _peak_mib() if trial.measure_memory else None)
     except InputError as error:
         return str(error)
     except (Exception, SystemExit) as error:

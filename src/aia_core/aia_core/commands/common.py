@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,31 +13,48 @@ if TYPE_CHECKING:
     from aia_core.output.record import Record
 
 RUNS_FAILED, BAD_INPUT, LANDMARKS_LEFT, INTERRUPTED = 1, 2, 3, 130
+PATH = click.Path(path_type=Path)
 
-out_option = click.option(
-    "--out",
-    type=click.Path(path_type=Path),
-    metavar="DIR",
-    help="Folder for the results [default: a new one in runs/].",
-)
-set_option = click.option(
-    "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override a key, as in robots.count=20."
+
+def _parse_set_option(context: click.Context, option: click.Parameter, settings: tuple[str, ...]) -> dict[str, Any]:
+    if not settings:
+        return {}
+    from aia_core.scenario.parse import parse_overrides
+
+    return parse_overrides(settings)
+
+
+def stack_options(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Combine click options into one decorator, which lists them in this order."""
+
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+_SET_HELP = "Override a key, as in robots.count=20."
+common_options = stack_options(
+    click.option("--out", type=PATH, metavar="DIR", help="Folder for the results [default: a new one in runs/]."),
+    click.option("--set", "overrides", multiple=True, callback=_parse_set_option, metavar="KEY=VALUE", help=_SET_HELP),
+    click.option("--overwrite", is_flag=True, help="Replace the results that --out already holds."),
 )
 no_report_option = click.option("--no-report", is_flag=True, help="Do not write report.html.")
-overwrite_option = click.option("--overwrite", is_flag=True, help="Replace the results that --out already holds.")
 
 
 @contextmanager
 def deferred_interrupt() -> Iterator[threading.Event]:
-    """The first Ctrl-C only sets the event, so that the step and the run folder are finished."""
+    """Yield an event that the first Ctrl-C or SIGTERM sets, so that work can end cleanly. A second one interrupts."""
     asked = threading.Event()
 
-    def ask(*_: Any) -> None:
+    def set_or_interrupt(*_: Any) -> None:
         if asked.is_set():
             raise KeyboardInterrupt
         asked.set()
 
-    before = {number: signal.signal(number, ask) for number in (signal.SIGINT, signal.SIGTERM)}
+    before = {number: signal.signal(number, set_or_interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield asked
     finally:
@@ -45,7 +62,8 @@ def deferred_interrupt() -> Iterator[threading.Event]:
             signal.signal(number, handler)
 
 
-def conclude(record: "Record", folder: Path, report: bool, gif: bool = False) -> int:
+def finish_run(record: "Record", folder: Path, report: bool, gif: bool = False) -> int:
+    """Write the run folder, print the summary, and return the exit status."""
     from aia_core.output.console import summary_text
     from aia_core.output.folder import write_run
 

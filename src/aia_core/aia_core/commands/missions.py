@@ -4,33 +4,17 @@ from pathlib import Path
 
 import click
 
-from aia_core.commands.common import (
-    LANDMARKS_LEFT,
-    conclude,
-    deferred_interrupt,
-    no_report_option,
-    out_option,
-    overwrite_option,
-    set_option,
-)
+from aia_core.commands.common import LANDMARKS_LEFT, common_options, deferred_interrupt, finish_run, no_report_option
 
 
 @click.command()
 @click.argument("scenario")
-@out_option
+@common_options
 @click.option("--seed", type=int, help="Override the scenario's seed.")
-@set_option
 @no_report_option
 @click.option("--gif", is_flag=True, help="Also write mission.gif.")
-@overwrite_option
 def run(
-    scenario: str,
-    out: Path | None,
-    seed: int | None,
-    settings: tuple[str, ...],
-    no_report: bool,
-    gif: bool,
-    overwrite: bool,
+    scenario: str, out: Path | None, overrides: dict, overwrite: bool, seed: int | None, no_report: bool, gif: bool
 ) -> int:
     """Simulate a mission.
 
@@ -44,12 +28,12 @@ def run(
     from aia_core.models.messages import Belief, Status
     from aia_core.output.console import progress_bar
     from aia_core.output.folder import claim_folder
-    from aia_core.scenario.parse import parse_overrides
 
     with progress_bar("localised") as bar:
         task = bar.add_task("starting", total=None)
 
-        def watch(step: int, belief: Belief) -> bool:
+        def show_progress(step: int, belief: Belief) -> bool:
+            """Update the progress bar, and return whether the mission should go on."""
             done = int((belief.status == Status.LOCALISED).sum())
             covered = belief.findings.search.get("covered")
             doing = f"step {step}" + ("" if covered is None else f", {int(100 * covered)} % covered")
@@ -57,13 +41,13 @@ def run(
             return not interrupt.is_set()
 
         with announce_compilation(lambda doing: bar.update(task, description=doing)):
-            loaded = load_scenario(scenario, parse_overrides(settings) | ({} if seed is None else {"seed": seed}))
+            loaded = load_scenario(scenario, overrides | ({} if seed is None else {"seed": seed}))
             folder = claim_folder(out, name := Path(scenario).stem, overwrite)
             compile_ahead(loaded)
             with deferred_interrupt() as interrupt:
-                record = simulate(loaded, name, watcher=watch)
+                record = simulate(loaded, name, watcher=show_progress)
                 bar.stop()
-                return conclude(record, folder, not no_report, gif)
+                return finish_run(record, folder, not no_report, gif)
 
 
 @click.command()

@@ -1,4 +1,4 @@
-"""The types of numpy array that the code passes about."""
+"""Short names for the numpy array types used in annotations."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,4 @@
-"""A run as an animated GIF."""
+"""Writes a run as an animated GIF."""
 
 import io
 import math
@@ -15,7 +15,6 @@ from matplotlib.collections import Collection, EllipseCollection, LineCollection
 from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path as Outline
 from matplotlib.transforms import Affine2D, Bbox, TransformedBbox
@@ -25,7 +24,7 @@ from aia_core.models.messages import Role, Status
 from aia_core.numerics.arrays import Floats
 from aia_core.output.coverage import OUTSIDE
 from aia_core.output.record import Record
-from aia_core.output.scene import COLOURS, ROLE_STYLES, STATUS_STYLES, Scene, spread
+from aia_core.output.scene import COLOURS, ROLE_STYLES, STATUS_STYLES, Scene, even_indices
 
 _PICTURES = 90
 _PICTURE_MS, _FIRST_MS, _LAST_MS = 90, 600, 2200
@@ -42,11 +41,11 @@ _ROLE_COLOURS = to_rgba_array([ROLE_STYLES[role][1] for role in Role])
 
 
 def write_animation(record: Record, path: Path) -> None:
-    scene = Scene.of(record, max(_PICTURES, _PATH_POINTS // max(len(record.robots), 1)))
+    scene = Scene(record, max(_PICTURES, _PATH_POINTS // max(len(record.robots), 1)))
     last = len(scene.steps) - 1
     # A short run is eased by pictures between its frames.
     between = min((_PICTURES - 1) // max(last, 1), 3)
-    positions = np.arange(last * between + 1) / between if between else spread(last + 1, _PICTURES)
+    positions = np.arange(last * between + 1) / between if between else even_indices(last + 1, _PICTURES)
     size = scene.extent[2:] - scene.extent[:2]
     stage = round((_HEIGHT - 2 * _GAP) * float(np.clip(size[0] / size[1], 0.8, 1.6)))
     width = stage + _PANEL + 2 * _GAP
@@ -57,29 +56,28 @@ def write_animation(record: Record, path: Path) -> None:
         figure = Figure((width / _DPI, _HEIGHT / _DPI), _DPI, facecolor=COLOURS["floor"])
         canvas = FigureCanvasAgg(figure)
 
-        def area(left: float, across: float) -> Axes:
+        def add_bare_axes(left: float, across: float) -> Axes:
             axes = figure.add_axes((left / width, _GAP / _HEIGHT, across / width, 1 - 2 * _GAP / _HEIGHT))
             axes.set_axis_off()
             return axes
 
-        world, panel = area(_GAP, stage), area(stage + 3 * _GAP, _PANEL - 3 * _GAP)
+        world, panel = add_bare_axes(_GAP, stage), add_bare_axes(stage + 3 * _GAP, _PANEL - 3 * _GAP)
         scale = _draw_world(world, scene, np.array([stage, _HEIGHT - 2 * _GAP]))
-        update_panel, show_coverage = _draw_panel(panel, record, scene), _draw_coverage(world, scene)
+        update_panel = _draw_panel(panel, record, scene)
         pictures = []
         for position in positions:
-            fixed = set(world.collections)
+            fixed = set(world.get_children())
             _draw_moment(world, scene, float(position), scale)
             update_panel(int(position))
-            show_coverage(int(position))
             canvas.draw()
             pictures.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
-            for collection in set(world.collections) - fixed:
-                collection.remove()
-    path.write_bytes(_encode(_quantise(pictures)))
+            for artist in set(world.get_children()) - fixed:
+                artist.remove()
+    path.write_bytes(_encode_gif(_quantise(pictures)))
 
 
 def _draw_world(axes: Axes, scene: Scene, pixels: Floats) -> float:
-    """Draw all that never moves, and return the scale in pixels a metre."""
+    """Draw the floor, obstacles and scale bar in `pixels` (width, height), and return the scale in pixels a metre."""
     scale = float((pixels / (scene.extent[2:] - scene.extent[:2])).min())
     middle = (scene.extent[:2] + scene.extent[2:]) / 2
     low, high = middle - pixels / scale / 2, middle + pixels / scale / 2
@@ -116,19 +114,8 @@ def _draw_world(axes: Axes, scene: Scene, pixels: Floats) -> float:
     return scale
 
 
-def _draw_coverage(axes: Axes, scene: Scene) -> Callable[[int], None]:
-    """Returns the function that tints what is not yet covered in a frame."""
-    picture = scene.coverage
-    if picture is None:
-        return lambda _: None
-    (left, bottom), (height, width) = picture.corner, np.multiply(picture.since.shape, picture.cell)
-    image = AxesImage(axes, origin="lower", extent=(left, left + width, bottom, bottom + height), zorder=0.5)
-    axes.add_image(image)
-    tint, since = np.array(to_rgba(COLOURS["unsearched"])), picture.since[..., None]
-    return lambda frame: image.set_data(tint * ((since > frame) & (since != OUTSIDE)))
-
-
 def _poses_at(scene: Scene, position: float) -> Floats:
+    """Interpolate the robots' poses, (robot, 3), at a fractional frame index."""
     before, after = scene.poses[math.floor(position)], scene.poses[math.ceil(position)]
     change = np.nan_to_num(after - before)
     change[:, 2] = (change[:, 2] + np.pi) % (2 * np.pi) - np.pi
@@ -136,6 +123,7 @@ def _poses_at(scene: Scene, position: float) -> Floats:
 
 
 def _paths(scene: Scene, frame: int, poses: Floats) -> list[Floats]:
+    """Return each robot's path up to `frame` as (point, 2). In a mission it goes on to the present `poses`."""
     if scene.track is None:
         return list(np.concatenate([scene.poses[: frame + 1], poses[None]])[..., :2].swapaxes(0, 1))
     track = scene.track
@@ -143,7 +131,8 @@ def _paths(scene: Scene, frame: int, poses: Floats) -> list[Floats]:
     return [track.points[span][track.time[span] <= scene.time[frame]] for span in spans]
 
 
-def _cell_borders(points: Floats, box: Floats) -> list[Floats]:
+def _voronoi_edges(points: Floats, box: Floats) -> list[Floats]:
+    """Return the edges of the points' Voronoi cells, clipped to `box`: x min, y min, x max, y max."""
     sites, frame = np.unique(points.round(6), axis=0), shapely.box(*box)
     if len(sites) < 2:
         return []
@@ -152,6 +141,7 @@ def _cell_borders(points: Floats, box: Floats) -> list[Floats]:
 
 
 def _draw_moment(axes: Axes, scene: Scene, position: float, scale: float) -> None:
+    """Draw the coverage, robots, paths and estimates at a fractional frame index, at `scale` pixels a metre."""
     frame, poses = int(position), _poses_at(scene, position)
     heard = np.isfinite(poses[:, 0])
     is_working = heard & (scene.roles[frame] != Role.LOST)
@@ -170,13 +160,18 @@ def _draw_moment(axes: Axes, scene: Scene, position: float, scale: float) -> Non
     def add_lines(lines: list[Floats], colour: str, width: float, layer: int) -> None:
         axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, zorder=layer), autolim=False)
 
+    if picture := scene.coverage:
+        (left, bottom), (height, width) = picture.corner, np.multiply(picture.since.shape, picture.cell)
+        image = AxesImage(axes, origin="lower", extent=(left, left + width, bottom, bottom + height), zorder=0.5)
+        is_uncovered = (picture.since > frame) & (picture.since != OUTSIDE)
+        axes.add_image(image).set_data(np.array(to_rgba(COLOURS["unsearched"])) * is_uncovered[..., None])
     if reaches.any() and scene.bounds is not None:
         # One flat tint for all the discs: their overlaps would cost most of the file.
         tint = np.array(to_rgba(COLOURS["reach"]))
         discs = add_ellipses(working, reaches[:, None] * (1, 1, 0), tint, np.zeros(4), 1)
         discs.set_clip_box(TransformedBbox(Bbox(scene.bounds.reshape(2, 2)), axes.transData))
     if scene.cells and scene.bounds is not None:
-        add_lines(_cell_borders(working, scene.bounds), COLOURS["cell"], 0.8, 2)
+        add_lines(_voronoi_edges(working, scene.bounds), COLOURS["cell"], 0.8, 2)
     add_lines(_paths(scene, frame, poses), COLOURS["path"], 1.2 if len(poses) <= 100 else 0.5, 4)
     pairs = zip(scene.mobile, scene.track_limits, strict=True)
     tracks = [scene.mean[: frame + 1, i][scene.ellipse[: frame + 1, i, 0] <= limit] for i, limit in pairs]
@@ -204,7 +199,7 @@ def _draw_moment(axes: Axes, scene: Scene, position: float, scale: float) -> Non
 
 
 def _draw_panel(axes: Axes, record: Record, scene: Scene) -> Callable[[int], None]:
-    """Draw the title, the progress and the legend, and return the function that moves them to a frame."""
+    """Draw the title, the progress and the legend, and return a function that updates them to a given frame."""
     ink, muted, done = COLOURS["ink"], COLOURS["muted"], STATUS_STYLES[Status.LOCALISED][1]
     total, localised = len(record.landmarks), scene.localised
     axes.set(xlim=(0, 1), ylim=(0, 1))
@@ -223,30 +218,29 @@ def _draw_panel(axes: Axes, record: Record, scene: Scene) -> Callable[[int], Non
     axes.plot([0, 1], [0.69, 0.69], color=COLOURS["wall"], linewidth=1, linestyle=":")
     (curve,) = axes.plot([], [], color=done, linewidth=2.2, marker="o", markersize=6, markevery=[-1], clip_on=False)
 
-    def key(name: str, colour: str, marker: str) -> Line2D:
-        return Line2D([], [], label=name, color=colour, marker=marker, markersize=8, linestyle="none")
+    def add_legend_entry(name: str, colour: str, marker: str, size: float = 8, edge: str | None = None) -> None:
+        axes.plot([], [], label=name, color=colour, marker=marker, markersize=size, mec=edge, linestyle="none")
 
-    keys = [key(*STATUS_STYLES[Status(kind)], _STATUS_MARKERS[Status(kind)]) for kind in np.unique(scene.status)]
+    for kind in np.unique(scene.status):
+        add_legend_entry(*STATUS_STYLES[kind], _STATUS_MARKERS[kind])
     if scene.truth is not None:
-        keys.append(key("true position", ink, "+"))
+        add_legend_entry("true position", ink, "+")
     if record.from_log:
-        keys.append(key("robot", COLOURS["robot"], "o"))
+        add_legend_entry("robot", COLOURS["robot"], "o")
     else:
-        styles = [ROLE_STYLES[Role(role)] for role in np.unique(scene.roles)]
-        keys += [key(f"robot {name}", colour, ">") for name, colour in styles]
+        for name, colour in (ROLE_STYLES[role] for role in np.unique(scene.roles)):
+            add_legend_entry(f"robot {name}", colour, ">")
     if scene.coverage:
-        keys.append(key("not yet covered", COLOURS["unsearched"], "s"))
+        add_legend_entry("not yet covered", COLOURS["unsearched"], "s")
     if len(scene.mobile):
-        keys.append(key("estimated track", COLOURS["track"], "_"))
+        add_legend_entry("estimated track", COLOURS["track"], "_")
     if scene.reach.any():
-        keys.append(key("in sensor reach", COLOURS["reach"], "o"))
-        keys[-1].set(markersize=11, markeredgecolor=COLOURS["path"])
+        add_legend_entry("in sensor reach", COLOURS["reach"], "o", 11, COLOURS["path"])
     axes.legend(
-        handles=keys,
         loc="upper left",
         bbox_to_anchor=(0, 0.41),
         frameon=False,
-        fontsize=min(12, 125 / len(keys)),
+        fontsize=min(12, 125 / len(axes.get_legend_handles_labels()[0])),
         labelcolor=ink,
         labelspacing=0.55,
         handlelength=1,
@@ -254,17 +248,17 @@ def _draw_panel(axes: Axes, record: Record, scene: Scene) -> Callable[[int], Non
         borderaxespad=0,
     )
 
-    def update(frame: int) -> None:
+    def show_frame(frame: int) -> None:
         count.set_text(f"{localised[frame]} / {total}")
         clock.set_text(("" if record.from_log else f"step {scene.steps[frame]} · ") + f"{scene.time[frame]:,.0f} s")
         curve.set_data(x[: frame + 1], y[: frame + 1])
 
-    return update
+    return show_frame
 
 
 def _quantise(pictures: list[Image.Image]) -> list[Image.Image]:
-    """One palette and no dithering, so that still pixels repeat exactly and only the changes are stored."""
-    samples = np.vstack([np.asarray(pictures[index]) for index in spread(len(pictures), 4)])
+    """Convert pictures to one shared palette with no dithering, so that a GIF need store only what changes."""
+    samples = np.vstack([np.asarray(pictures[index]) for index in even_indices(len(pictures), 4)])
     named = [*COLOURS.values(), *(colour for _, colour in (*STATUS_STYLES.values(), *ROLE_STYLES.values()))]
     exact = [channel for colour in named for channel in ImageColor.getrgb(colour)]
     learnt = Image.fromarray(samples).quantize(_PALETTE - len(named), Image.Quantize.FASTOCTREE).getpalette() or []
@@ -283,11 +277,11 @@ def _quantise(pictures: list[Image.Image]) -> list[Image.Image]:
     return frames
 
 
-def _encode(frames: list[Image.Image]) -> bytes:
-    """A busy run drops pictures until it is light enough for a web page."""
+def _encode_gif(frames: list[Image.Image]) -> bytes:
+    """Encode the frames as a GIF, dropping some evenly until it is small enough for a web page."""
     count = len(frames)
     while True:
-        first, *rest = (frames[index] for index in spread(len(frames), count))
+        first, *rest = (frames[index] for index in even_indices(len(frames), count))
         between = [round(_PICTURE_MS * len(frames) / count, -1)] * (count - 2)
         duration = [_FIRST_MS, *between, _LAST_MS] if rest else _LAST_MS
         gif = io.BytesIO()

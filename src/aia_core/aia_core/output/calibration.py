@@ -1,18 +1,17 @@
-"""What was learnt of each sensor, in words for the summary and the report."""
-
-from collections.abc import Mapping
+"""Formats each sensor's learnt calibration for the printed summary and the report."""
 
 from aia_core.output.record import Record
 
 
 def sensor_name(record: Record, k: int) -> str:
+    """Return sensor k's type, with its number if another sensor has the same type."""
     sensors = record.scenario.sensors
     kind = sensors[k].type.rpartition(":")[2]
     return f"{kind} {k}" if [sensor.type for sensor in sensors].count(sensors[k].type) > 1 else kind
 
 
-def _own_terms(record: Record, k: int) -> list[tuple[str, str]]:
-    """Its offset and scale, as the sensor itself names them if it does."""
+def _offset_and_scale(record: Record, k: int) -> list[tuple[str, str]]:
+    """Return (name, "value ± sigma unit") for sensor k's offset and scale, by the sensor's names for them if any."""
     sensor, learnt = record.scenario.sensors[k], record.findings.learnt(k)
     units = {key: unit for key, (_, unit) in sensor.learnt(0.0, 1.0).items()} or {"offset": sensor.unit, "scale": ""}
     return [
@@ -23,6 +22,7 @@ def _own_terms(record: Record, k: int) -> list[tuple[str, str]]:
 
 
 def report_rows(record: Record, k: int) -> list[tuple[str, str]]:
+    """Return (label, value) rows of sensor k's learnt calibration, for the report."""
     sensor, learnt = record.scenario.sensors[k], record.findings.learnt(k)
     edge = [
         ("reach", "Reach", "{:.2f}", " m"),
@@ -40,28 +40,16 @@ def report_rows(record: Record, k: int) -> list[tuple[str, str]]:
         ("dropout", "Dropout", "{:.1%}", ""),
     ]
 
-    def shown(key: str, form: str) -> str:
-        doubt = " ± " + form.format(learnt[f"{key}_sigma"]) if learnt.get(f"{key}_sigma") else ""
-        return form.format(learnt[key]).replace("%", " %") + doubt
+    def format_with_sigma(key: str, form: str) -> str:
+        sigma = " ± " + form.format(learnt[f"{key}_sigma"]) if learnt.get(f"{key}_sigma") else ""
+        return form.format(learnt[key]).replace("%", " %") + sigma
 
-    own = [] if sensor.is_metric else [(name.capitalize(), value) for name, value in _own_terms(record, k)]
-    return own + [(name, shown(key, form) + unit) for key, name, form, unit in rows if key in learnt]
-
-
-def _metric_terms(record: Record, learnt: Mapping[str, float], quality: str) -> dict[str, str]:
-    lines = {}
-    if record.from_log or learnt["scale"] != 1 or learnt["noise_factor"] != 1:
-        lines["radio"] = f"scale {learnt['scale']:.4f} +- {learnt['scale_sigma']:.4f}, {quality}"
-    if "offset" in learnt and (record.from_log or abs(learnt["offset"]) > learnt["offset_sigma"]):
-        lines["offset"] = (
-            f"{learnt['offset']:.3f} +- {learnt['offset_sigma']:.3f} m, "
-            f"varying by {learnt['offset_spread']:.3f} m between landmarks"
-        )
-    return lines
+    named = [] if sensor.is_metric else [(name.capitalize(), value) for name, value in _offset_and_scale(record, k)]
+    return named + [(name, format_with_sigma(key, form) + unit) for key, name, form, unit in rows if key in learnt]
 
 
-def _radio(record: Record, k: int) -> dict[str, str]:
-    """What was learnt, where it differs from what was stated."""
+def _sensor_lines(record: Record, k: int) -> dict[str, str]:
+    """Return summary lines, by label, on where sensor k's learnt calibration differs from the stated one."""
     sensor, learnt = record.scenario.sensors[k], record.findings.learnt(k)
     if not learnt:
         return {}
@@ -69,10 +57,15 @@ def _radio(record: Record, k: int) -> dict[str, str]:
         f"{learnt['noise_factor']:.2f} times the stated noise, "
         f"{learnt['outliers']:.1%} outliers, {learnt['correlation']:.1f} readings count as one"
     )
+    lines = {}
     if sensor.is_metric:
-        lines = _metric_terms(record, learnt, quality)
+        if record.from_log or learnt["scale"] != 1 or learnt["noise_factor"] != 1:
+            lines["radio"] = f"scale {learnt['scale']:.4f} +- {learnt['scale_sigma']:.4f}, {quality}"
+        if "offset" in learnt and (record.from_log or abs(learnt["offset"]) > learnt["offset_sigma"]):
+            spread_text = f"varying by {learnt['offset_spread']:.3f} m between landmarks"
+            lines["offset"] = f"{learnt['offset']:.3f} +- {learnt['offset_sigma']:.3f} m, {spread_text}"
     else:
-        terms = [f"{name} {value.replace('±', '+-')}" for name, value in _own_terms(record, k)]
+        terms = [f"{name} {value.replace('±', '+-')}" for name, value in _offset_and_scale(record, k)]
         spread = [f"tags differ by {learnt['offset_spread']:.2g} {sensor.unit}".strip()] * (not sensor.offset_by_robot)
         lines = {"radio": ", ".join(terms + spread), "noise": quality}
     if abs(learnt.get("lag", 0.0)) >= 5e-4:
@@ -86,9 +79,10 @@ def _radio(record: Record, k: int) -> dict[str, str]:
 
 
 def summary_lines(record: Record) -> list[tuple[str, str]]:
+    """Return (label, text) lines on every sensor's learnt calibration, for the printed summary."""
     count = len(record.scenario.sensors)
     return [
         (label, f"{sensor_name(record, k)}: {text}" if count > 1 else text)
         for k in range(count)
-        for label, text in _radio(record, k).items()
+        for label, text in _sensor_lines(record, k).items()
     ]

@@ -1,4 +1,4 @@
-"""The progress bar and the closing summary."""
+"""What a command prints: progress bars, and the summary at the end of a run."""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -19,47 +19,45 @@ from aia_core.output.summary import Summary, percentage
 
 
 def progress_bar(unit: str) -> Progress:
+    """Return a bar that counts "M/N `unit`" on standard error. It shows only in a terminal."""
     columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TextColumn(unit), TimeElapsedColumn()
     return Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
 
 
 @contextmanager
 def stages() -> Iterator[Callable[[str, float], None]]:
-    """Gives a function that shows what is being done, and the share of it that is."""
+    """Show a progress bar, and yield a function that sets the stage's name and the share done, from 0 to 1."""
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     with Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
         task = bar.add_task("starting", total=1.001)
         yield lambda doing, share: bar.update(task, description=doing, completed=share)
 
 
-def _some(record: Record, chosen: np.ndarray) -> str:
+def _list_ids(record: Record, chosen: np.ndarray) -> str:
+    """Return the ids of the landmarks in the mask `chosen`, as a short list for the summary."""
     return listed([record.landmarks[i] for i in np.flatnonzero(chosen)])
 
 
 def listed(names: list[str]) -> str:
+    """Join the first eight names with commas, and say how many more there are."""
     return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
 
 
-def _reasons(record: Record) -> list[tuple[str, str]]:
-    reasons = np.array([record.reason(i) for i in range(len(record.landmarks))], object)
-    return [("why", f"{_some(record, reasons == reason)}: {reason}") for reason in dict.fromkeys(reasons) if reason]
-
-
-def _shortfall(record: Record) -> dict[str, str]:
-    """A log ends when it ends, so say how far it got."""
+def _unlocalised_lines(record: Record) -> dict[str, str]:
+    """Return summary lines, by label, on a log's landmarks that were never heard or are still too uncertain."""
     last, goal, lines = record.frames[-1], record.scenario.landmarks, {}
     heard = np.bincount(record.readings.landmark, minlength=len(record.landmarks)) > 0
     if not heard.all():
-        lines["never heard"] = _some(record, ~heard)
+        lines["never heard"] = _list_ids(record, ~heard)
     if (wide := heard & ~record.ambiguous & ~goal.is_met_by(last.covariance)).any():
         sigmas = major_sigmas(last.covariance) if goal.within else determinants(last.covariance) ** 0.25
         reached, asked = CHI2_95**0.5 * sigmas[wide].max(), CHI2_95**0.5 * goal.determinant**0.25
         key = "within" if goal.within else "accuracy"
-        lines["too wide"] = f"{_some(record, wide)}: known to {reached:.3g} m, but landmarks.{key} is {asked:.3g} m"
+        lines["too wide"] = f"{_list_ids(record, wide)}: known to {reached:.3g} m, but landmarks.{key} is {asked:.3g} m"
     return lines
 
 
-def _search(record: Record) -> dict[str, str]:
+def _search_summary_lines(record: Record) -> dict[str, str]:
     lines = {}
     if record.has_searched:
         search, reach = search_entry(record), min(record.reaches)
@@ -77,7 +75,7 @@ def _search(record: Record) -> dict[str, str]:
     return lines
 
 
-def _batteries(record: Record) -> dict[str, str]:
+def _battery_summary_lines(record: Record) -> dict[str, str]:
     endurance = None if record.from_log else Endurance.of(record.scenario)
     if endurance is None:
         return {}
@@ -90,37 +88,36 @@ def _batteries(record: Record) -> dict[str, str]:
 
 
 def summary_text(record: Record, folder: Path) -> str:
+    """Return the summary that a command prints once it has written the run to `folder`."""
     summary, status = Summary.of(record), record.frames[-1].status
     lines = {}
     if record.from_log:
         label = "ranges used" if all(sensor.is_metric for sensor in record.scenario.sensors) else "readings"
         lines[label] = str(len(record.readings.time))
-        lines["rows handled"] = (
-            ", ".join(f"{count} {cause.replace('_', ' ')}" for cause, count in record.counts.items() if count)
-            or "all were clean"
-        )
+        handled = [f"{count} {cause.replace('_', ' ')}" for cause, count in record.counts.items() if count]
+        lines["rows handled"] = ", ".join(handled) or "all were clean"
     else:
         bound = f" (lower bound {summary.lower_bound})" if summary.lower_bound else ""
-        lines["steps"] = f"{summary.steps}{bound} in {record.seconds:.2f} s" + (
-            ", interrupted" if record.interrupted else ""
-        )
+        lines["steps"] = f"{summary.steps}{bound} in {record.seconds:.2f} s" + ", interrupted" * record.interrupted
     lines["localised"] = f"{summary.localised} of {summary.landmarks} landmarks"
     for kind in (Status.OPEN, Status.UNREACHABLE, Status.NOT_FOUND):
         if (status == kind).any():
-            lines[kind.name.lower().replace("_", " ")] = _some(record, status == kind)
+            lines[kind.name.lower().replace("_", " ")] = _list_ids(record, status == kind)
     if record.from_log:
-        lines |= _shortfall(record)
-    lines |= _search(record) | _batteries(record)
-    rows, lines = [*lines.items(), *_reasons(record)], {}
+        lines |= _unlocalised_lines(record)
+    lines |= _search_summary_lines(record) | _battery_summary_lines(record)
+    rows = [*(("assumed", text) for text in record.assumed), *lines.items()]
+    reasons = np.array([record.reason(i) for i in range(len(record.landmarks))], object)
+    rows += [("why", f"{_list_ids(record, reasons == text)}: {text}") for text in dict.fromkeys(reasons) if text]
     if summary.rmse is not None and summary.inside_95 is not None:
-        lines["true error"] = f"{summary.rmse:.3f} m RMS"
-        share = summary.inside_95 / summary.localised
-        lines["inside 95 %"] = f"{summary.inside_95} of {summary.localised} ellipses hold the truth ({share:.0%})"
+        rows.append(("true error", f"{summary.rmse:.3f} m RMS"))
+        inside, share = summary.inside_95, summary.inside_95 / summary.localised
+        rows.append(("inside 95 %", f"{inside} of {summary.localised} ellipses hold the truth ({share:.0%})"))
     written = "written to", str(folder / "report.html" if (folder / "report.html").exists() else folder)
-    assumed = [("assumed", text) for text in record.assumed]
     pins = [("pins", str(folder / "landmarks.kml"))] * bool(record.scenario.world.origin)
-    return aligned([*assumed, *rows, *lines.items(), *summary_lines(record), *pins, written])
+    return aligned([*rows, *summary_lines(record), *pins, written])
 
 
 def aligned(rows: Sequence[tuple[str, str]]) -> str:
+    """Format (label, text) rows as lines, with the texts starting in one column."""
     return "\n".join(f"{label:<13}{text}" for label, text in rows)

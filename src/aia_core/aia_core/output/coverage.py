@@ -1,4 +1,4 @@
-"""When each part of a searched area was covered, judged by the reach that the whole mission taught."""
+"""An image of when each part of a searched area was covered, at the detection range learnt by the mission's end."""
 
 import math
 from dataclasses import dataclass
@@ -17,12 +17,21 @@ _SIDE = 400  # pixels
 
 @dataclass(frozen=True)
 class CoveragePicture:
-    since: np.ndarray  # (row, column), row 0 the lowest: the first of the kept frames in which it is covered
-    cell: float
-    corner: Floats
+    since: np.ndarray  # (row, column), row 0 the lowest: the first drawn frame in which it is covered, NEVER or OUTSIDE
+    cell: float  # m
+    corner: Floats  # x and y of the lower left
+
+
+def max_pool(image: np.ndarray, most_side: int) -> tuple[np.ndarray, int]:
+    """Shrink an image to at most `most_side` pixels a side, by each block's maximum. Also return the blocks' side."""
+    factor = math.ceil(max(image.shape) / most_side)
+    for axis in (0, 1) if factor > 1 else ():
+        image = np.maximum.reduceat(image, np.arange(0, image.shape[axis], factor), axis)
+    return image, factor
 
 
 def coverage_picture(record: Record, kept: Ints, origin: Floats) -> CoveragePicture:
+    """Replay the robots' paths over a coverage map. `kept` are the steps to draw, and `origin` the scene's."""
     problem = Problem(record.scenario)
     heights = record.findings.heights[record.frames[-1].status == Status.LOCALISED]
     coverage = Coverage(problem, search_edges(problem, record.calibration, heights))
@@ -33,9 +42,6 @@ def coverage_picture(record: Record, kept: Ints, origin: Floats) -> CoveragePict
         coverage.add(step, robots, np.column_stack([frame.poses[:, :2], heights])[robots])
         if step in shown:
             since[(coverage.missed <= COVERED) & (since == NEVER)] = shown[step]
-    cells = coverage.on_raster(since, -1)
-    factor = math.ceil(max(cells.shape) / _SIDE)
-    for axis in (0, 1):  # the latest of each block, so that a gap between lanes survives
-        cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], factor), axis)
+    cells, factor = max_pool(coverage.on_raster(since, -1), _SIDE)  # the latest, so that a gap between lanes survives
     raster = problem.raster
     return CoveragePicture(np.where(cells < 0, OUTSIDE, cells), raster.size * factor, raster.origin - origin)

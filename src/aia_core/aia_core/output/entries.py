@@ -1,4 +1,4 @@
-"""Scans and beliefs as the entries of a journal, and back."""
+"""Converts scans and beliefs to and from the JSON entries of a journal or a logbook."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +9,7 @@ from aia_core.models.messages import Belief, Findings, Scans
 
 
 def scans_from(entry: Mapping[str, Any], altitude: float) -> Scans:
-    """From `vars(scans)`. Those that were kept with no height are at `altitude`."""
+    """Rebuild scans from the JSON form of `vars(scans)`. An entry with no heights puts the robots at `altitude`."""
     robots, first, landmarks = (np.array(entry[key], np.int64) for key in ("robots", "first", "landmarks"))
     poses, values = np.array(entry["poses"], float).reshape(-1, 3), np.array(entry["values"], float).reshape(-1, 2)
     heights = np.array(entry.get("heights", [altitude] * len(robots)), float)
@@ -17,10 +17,12 @@ def scans_from(entry: Mapping[str, Any], altitude: float) -> Scans:
 
 
 def belief_entry(belief: Belief) -> dict[str, Any]:
+    """Return the belief as a dict to be saved as JSON, without its large coverage maps."""
     return vars(belief) | {"findings": vars(belief.findings), "missed": None, "priority": None}
 
 
 def belief_from(entry: Mapping[str, Any]) -> Belief:
+    """Rebuild a belief from the JSON form of `belief_entry`."""
     found = entry["findings"]
     heights = np.reshape(found["heights"], (-1, 2))
     offsets = np.reshape(found["offsets"], (len(heights), -1)) if len(heights) else heights

@@ -28,7 +28,7 @@ from aia_core.scenario.schema import Scenario
 
 @dataclass
 class Progress:
-    """All that the mission's conductor must remember. Times are in nanoseconds on the mission's clock."""
+    """What the mission node needs to resume after a crash. Times are in nanoseconds on the mission's clock."""
 
     state: int = 0
     step: int = -1
@@ -50,7 +50,7 @@ class Progress:
 
 class Logbook:
     def __init__(self, scenario: Scenario, folder: Path) -> None:
-        """Takes up whatever the folder's logbook holds."""
+        """Start a logbook for the run folder, with the events of any logbook file that is already there."""
         self._scenario, self._problem, self._folder = scenario, Problem(scenario), folder
         self._file: JsonLines | None = None
         self.progress = Progress()
@@ -62,20 +62,7 @@ class Logbook:
         self.truths: dict[int, Floats] = {}
         self.truth_count = len(scenario.every_landmark)
         self._lower_bound: int | None = None
-        if (folder / LOGBOOK).exists():
-            self._replay(folder / LOGBOOK)
-
-    @classmethod
-    def of_folder(cls, folder: Path) -> "Logbook":
-        if not (folder / LOGBOOK).is_file():
-            raise InputError(f"{folder}: has no {LOGBOOK}; give the run folder of a ROS mission that had started")
-        logbook = cls(load_scenario(folder / "scenario.yaml"), folder)
-        if not logbook.progress.has_begun:
-            raise InputError(f"{folder}: the mission ended before its first step, so there is nothing to rebuild")
-        return logbook
-
-    def _replay(self, path: Path) -> None:
-        for line in whole_lines(path):
+        for line in whole_lines(folder / LOGBOOK) if (folder / LOGBOOK).exists() else ():
             try:
                 self._apply(json.loads(line))
             except InputError:
@@ -83,27 +70,39 @@ class Logbook:
             except (ValueError, KeyError, TypeError):  # a power loss can leave any bytes after the last step
                 continue
 
+    @classmethod
+    def of_folder(cls, folder: Path) -> "Logbook":
+        """Load the logbook of a mission that had begun, with the scenario that its run folder holds."""
+        if not (folder / LOGBOOK).is_file():
+            raise InputError(f"{folder}: has no {LOGBOOK}; give the run folder of a ROS mission that had started")
+        logbook = cls(load_scenario(folder / "scenario.yaml"), folder)
+        if not logbook.progress.has_begun:
+            raise InputError(f"{folder}: the mission ended before its first step, so there is nothing to rebuild")
+        return logbook
+
     def open(self) -> None:
-        """Begin writing, as the mission starts or resumes."""
+        """Open the file for appending, as the mission starts or resumes."""
         if not self.progress.state:
             save_scenario(self._scenario, self._folder)
         self._file = JsonLines(self._folder / LOGBOOK)
         self._file.mend()
         self._add("mission", layout=self._problem.seed)
-        self._sync()
+        self._force_folder_to_disk()
 
-    def _sync(self) -> None:
+    def _force_folder_to_disk(self) -> None:
         for path in (*self._folder.iterdir(), self._folder):
             if path.is_file() or path == self._folder:
                 sync(path)
 
     def _add(self, kind: str, **content: Any) -> None:
+        """Append an event to the file, if that is open, and apply it to the state in memory."""
         entry = {"kind": kind} | content
         if self._file:
             self._file.append(entry, durable=kind == "progress")
         self._apply(entry)
 
     def _apply(self, entry: dict[str, Any]) -> None:
+        """Update the state in memory with one event, whether new or read back from the file."""
         kind = entry["kind"]
         if kind == "mission" and entry["layout"] != self._problem.seed:
             raise InputError(f"{self._folder / LOGBOOK}: is of another scenario")
@@ -123,6 +122,7 @@ class Logbook:
             self.truths[entry["step"]], self._lower_bound = np.reshape(entry["points"], (-1, 2)), entry["lower_bound"]
 
     def advance(self, **changes: Any) -> None:
+        """Change these fields of `progress`, and force the logbook to disk."""
         self._add("progress", progress=vars(replace(self.progress, **changes)))
 
     def add_scan(self, scan: Scans) -> None:
@@ -136,7 +136,7 @@ class Logbook:
         self._add("belief", belief=entries.belief_entry(belief))
 
     def add_track(self, robot: int, rows: Floats) -> None:
-        """Rows of time, x, y, z and tracking error."""
+        """Log a stretch of a drone's flown path, once: `rows` of time, x, y, z and tracking error."""
         if len(rows) and rows[0, 0] not in self._tracks.get(robot, ()):
             self._add("track", robot=robot, rows=rows)
 
@@ -145,26 +145,28 @@ class Logbook:
 
     @property
     def belief(self) -> Belief:
+        """The latest belief."""
         return self.beliefs[max(self.beliefs)]
 
     @property
     def is_over(self) -> bool:
-        """Whether the mission has come to its own end."""
+        """Whether the work is done, the steps are used up, or no robot is left."""
         belief = self.belief
         is_spent = belief.step >= self._scenario.max_steps or not self.progress.has_robots
         return belief.step >= 0 and (belief.finished or is_spent)
 
-    def _last_step(self) -> int:
+    def _last_step_to_record(self) -> int:
         step = self.progress.step
         if self.belief.finished:
             return self.belief.step
         return step if self.scans[step] or self.is_over else max(step - 1, 0)
 
-    def _record(self) -> Record:
+    def _build_record(self) -> Record:
+        """Put the events in order of step. A robot that sent no scan is lost, at the waypoint that it last planned."""
         recorder = Recorder(self._scenario, self._folder.resolve().name)
         poses, belief, truth = self._problem.starts, self.beliefs[-1], None
         unheard = Role.LOST if self.progress.step >= 0 else Role.HOLD  # no scan is due during take-off
-        for step in range(self._last_step() + 1):
+        for step in range(self._last_step_to_record() + 1):
             scans = Scans.join(step, list(self.scans[step].values()))
             poses, roles = poses.copy(), np.full(len(poses), unheard)
             for robot, waypoint in self._expected[step].items():
@@ -177,14 +179,14 @@ class Logbook:
         return recorder.finish(belief, self.progress.seconds, self._lower_bound, interrupted=not self.is_over)
 
     def write(self, report: bool) -> tuple[Record, str]:
-        """Write the run folder. Returns the record, and a summary to print."""
-        record, flight = self._record(), ""
+        """Write the run folder. Return the record, and a summary to print."""
+        record, flight = self._build_record(), ""
         write_run(record, self._folder, report=report)
         if self._tracks:
             figures = flight_figures([np.vstack(list(parts.values())) for parts in self._tracks.values()])
             (self._folder / "flight.json").write_text(json.dumps(figures, indent=1))
             known = [f"{name.replace('_', ' ')} {value:.3f} m" for name, value in figures.items() if value is not None]
             flight = f"flight       {', '.join(known)}\n"
-        self._sync()
+        self._force_folder_to_disk()
         self.advance(written=True)
         return record, flight + summary_text(record, self._folder)

@@ -1,4 +1,4 @@
-"""A mission's history, as the run folder and the report need it."""
+"""All that is recorded of a mission or a log. The run folder and the report are made from it."""
 
 import math
 from collections.abc import Mapping
@@ -17,17 +17,17 @@ from aia_core.scenario.schema import Motion, Scenario
 
 @dataclass(frozen=True)
 class Frame:
-    """The team and the belief at one time."""
+    """The robots' poses and the landmarks' estimates at one time."""
 
-    time: float
-    poses: Floats  # (robot, 3); NaN before a robot is first heard
+    time: float  # s
+    poses: Floats  # (robot, 3): x, y and heading; NaN before a robot is first heard
     roles: Ints
-    mean: Floats
-    covariance: Floats
+    mean: Floats  # (landmark, 2), m
+    covariance: Floats  # (landmark, 2, 2), m²
     status: Ints
     truth: Floats | None = None  # known in simulation only
     heights: Floats | None = None  # of the robots; the scenario's altitude if None
-    unplaced: Bools | None = None  # landmarks that are unheard, and that no prior places
+    unplaced: Bools | None = None  # landmarks with no position yet: unheard, and with no useful prior
 
 
 @dataclass(frozen=True)
@@ -39,14 +39,17 @@ class Readings:
     landmark: Ints
     values: Floats  # two numbers; the second is 0 if the sensor gives one
     origin: Floats  # the robot's x, y, z and heading
-    sensor: Ints  # which entry of the scenario's took it
+    sensor: Ints  # index into the scenario's sensors
 
     def some(self, rows: Ints) -> "Readings":
+        """Return only the readings at the indices `rows`."""
         return Readings(*(getattr(self, column.name)[rows] for column in fields(self)))
 
 
 @dataclass(frozen=True)
 class Record:
+    """A simulated or flown mission, or an estimated log, from start to end."""
+
     title: str
     scenario: Scenario  # one for a log may have no world and no robots
     robots: tuple[str, ...]
@@ -54,23 +57,23 @@ class Record:
     frames: list[Frame]  # never empty; in a mission, one for each step from step 0
     readings: Readings
     ambiguous: Bools  # for each landmark: it ended as a ring or as several modes
-    seconds: float
+    seconds: float  # of computing
     findings: Findings
-    lower_bound: int | None = None
+    lower_bound: int | None = None  # on the steps that any strategy needs
     interrupted: bool = False
     from_log: bool = False
     counts: dict[str, int] = field(default_factory=dict)  # rows of a log that needed handling, by cause
     undiscovered: Floats | None = None  # in simulation: where the unlisted landmarks are that were never heard
-    assumed: tuple[str, ...] = ()  # of a log, where neither it nor the scenario said
+    assumed: tuple[str, ...] = ()  # sentences on what was assumed, where neither a log nor its scenario said
     flown: Floats | None = None  # a log's poses, thinned: time, robot, x, y and z
     strategy: object = None  # one that was passed in from Python
     has_stated_area: bool = True  # else landmarks.area was only drawn round a log's path
 
     @property
     def user_code(self) -> list[dict[str, str]]:
-        """Where each strategy and sensor that is not built in came from."""
-        used = [(kind, own) for kind, own in self.scenario.user_code if kind != "strategy" or not self.strategy]
-        return [provenance(kind, own) for kind, own in [("strategy", self.strategy), *used] if own]
+        """The name, package and version of each strategy and sensor that is not built in."""
+        used = [(kind, code) for kind, code in self.scenario.user_code if kind != "strategy" or not self.strategy]
+        return [provenance(kind, code) for kind, code in [("strategy", self.strategy), *used] if code]
 
     @property
     def strategy_name(self) -> str:
@@ -82,6 +85,7 @@ class Record:
 
     @cached_property
     def mobile(self) -> Bools:
+        """Whether each landmark has a motion model."""
         landmarks = self.scenario.landmarks
         motions = [item.motion or landmarks.motion for item in landmarks.items or ()]
         motions += [landmarks.motion] * (len(self.landmarks) - len(motions))
@@ -89,14 +93,16 @@ class Record:
 
     @cached_property
     def fixed_at(self) -> Floats:
+        """The time, in s, at which each mobile landmark's estimate was frozen; infinite if it never was."""
         return np.array(self.findings.fixed_at or [np.inf] * len(self.landmarks))
 
     @property
     def reaches(self) -> list[float]:
-        """Of each sensor that is carried, as learnt."""
+        """The detection range, in m, of each sensor that a robot carries: as learnt, or else as stated."""
         return [self.findings.learnt(k).get("reach", stated) for k, stated in enumerate(self.scenario.sensor_ranges)]
 
     def hears_everywhere(self, k: int) -> bool:
+        """Return whether sensor k's detection range is well beyond the world's diagonal, and so never matters."""
         bounds = self.scenario.world.bounds
         reach = self.findings.learnt(k).get("reach", self.scenario.sensors[k].range)
         return bool(bounds and reach > 1.5 * math.dist(bounds[:2], bounds[2:]))
@@ -108,8 +114,8 @@ class Record:
         was_needed = self.scenario.landmarks.discover or unplaced is None or unplaced.any()
         return bool(self.findings.search and was_needed)
 
-    def own_terms(self, i: int) -> dict[str, float]:
-        """What landmark i's offset comes to in its sensors' own terms, such as its power."""
+    def landmark_parameters(self, i: int) -> dict[str, float]:
+        """Convert landmark i's learnt offset to its sensors' named parameters, such as `power` and `power_sigma`."""
         terms: dict[str, float] = {}
         for k, sensor in reversed(list(enumerate(self.scenario.sensors))):
             offset, sigma = self.findings.offsets[i, 2 * k : 2 * k + 2].tolist()
@@ -121,11 +127,12 @@ class Record:
 
     @property
     def is_complete(self) -> bool:
+        """Whether every landmark is localised, and any search for unlisted ones has finished."""
         return bool((self.frames[-1].status == Status.LOCALISED).all()) and self.is_searched
 
     @property
     def is_searched(self) -> bool:
-        """False if landmarks that nobody listed may have been left out."""
+        """Whether the search for unlisted landmarks finished with none left out. True if there was no such search."""
         search = self.findings.search
         if self.from_log or not self.scenario.landmarks.discover:
             return True
@@ -133,12 +140,12 @@ class Record:
 
     @property
     def search_reason(self) -> str:
-        """Why a landmark may have been missed."""
+        """A sentence on why the search may have missed a landmark, or an empty string."""
         if self.findings.search_reason or self.is_searched:
             return self.findings.search_reason
-        return TOO_MANY if self.findings.search.get("finished") else f"{self._cut_short()}: part of the area is left"
+        return TOO_MANY if self.findings.search.get("finished") else f"{self._why_stopped()}: part of the area is left"
 
-    def _cut_short(self) -> str:
+    def _why_stopped(self) -> str:
         if self.interrupted:
             return "the mission was interrupted"
         if len(self.frames) > self.scenario.max_steps:
@@ -146,8 +153,8 @@ class Record:
         return "the mission lost every robot"
 
     def reason(self, i: int) -> str:
-        """Why landmark i is not localised, or that it moved."""
+        """Return a sentence on why landmark i is not localised, or that it moved; else an empty string."""
         reason = self.findings.reasons[i]
         if self.from_log or self.frames[-1].status[i] != Status.OPEN:
             return reason
-        return f"{self._cut_short()}: {reason or NOT_HEARD}"
+        return f"{self._why_stopped()}: {reason or NOT_HEARD}"

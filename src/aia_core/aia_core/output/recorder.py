@@ -1,4 +1,4 @@
-"""Collects a mission's history as it happens."""
+"""Collects a mission's scans and frames step by step, and makes a `Record` of them."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -22,12 +22,12 @@ class Recorder:
         self.frames: list[Frame] = []
 
     def copy(self) -> "Recorder":
-        """One that can be added to and finished, while this one goes on."""
+        """Return a copy that can be added to and finished without changing this recorder."""
         other = copy(self)
         other._scans, other.frames = [*self._scans], [*self.frames]
         return other
 
-    def _time(self, step: int) -> float:
+    def _time_at(self, step: int) -> float:
         return round(step * self._scenario.robots.step_time, 6)
 
     def add_scans(self, scans: Scans) -> None:
@@ -36,14 +36,14 @@ class Recorder:
         self._heights[scans.robots] = scans.heights
 
     def add_frame(self, step: int, poses: Floats, roles: Ints, belief: Belief, truth: Floats | None) -> None:
-        """`truth` has a row for every landmark that exists."""
+        """Record one step's poses and estimates. `truth`, (landmark, 2), includes the landmarks not yet discovered."""
         estimate = belief.mean, belief.covariance, belief.status
-        self.frames.append(Frame(self._time(step), poses, roles, *estimate, truth, self._heights, belief.unplaced))
+        self.frames.append(Frame(self._time_at(step), poses, roles, *estimate, truth, self._heights, belief.unplaced))
 
-    def _align(self, priors: Priors) -> Floats | None:
-        """Give every frame a row for each landmark of the last. Returns the truths that then have none."""
-        exists = {str(item.id): row for row, item in enumerate(self._scenario.every_landmark)}
-        rows, everything = [exists.get(name, -1) for name in priors.ids], self.frames[-1].truth
+    def _pad_frames(self, priors: Priors) -> Floats | None:
+        """Pad early frames with the priors of landmarks found later. Return the true positions of those never found."""
+        row_of = {str(item.id): row for row, item in enumerate(self._scenario.every_landmark)}
+        rows, all_truths = [row_of.get(name, -1) for name in priors.ids], self.frames[-1].truth
         source = truth = None
         for step, frame in enumerate(self.frames):
             if frame.truth is not source:  # static truths stay one array
@@ -57,10 +57,10 @@ class Recorder:
                 truth=truth,
                 unplaced=np.r_[frame.unplaced, priors.anywhere[later]],
             )
-        return None if everything is None else np.delete(everything, [row for row in rows if row >= 0], axis=0)
+        return None if all_truths is None else np.delete(all_truths, [row for row in rows if row >= 0], axis=0)
 
-    def _stop_truths(self, fixed_at: Sequence[float]) -> None:
-        """An estimate that is kept from some time is judged by where its landmark was then."""
+    def _freeze_truths(self, fixed_at: Sequence[float]) -> None:
+        """Hold each landmark's true position from the time that its estimate was frozen, to judge it by that."""
         times, held = np.array(fixed_at), None
         for step, frame in enumerate(self.frames if np.isfinite(times).any() else ()):
             if frame.truth is not None:
@@ -68,23 +68,24 @@ class Recorder:
                 self.frames[step] = replace(frame, truth=held)
 
     def finish(self, belief: Belief, seconds: float, lower_bound: int | None, interrupted: bool) -> Record:
+        """Return the mission's record, given its last belief and its computing time."""
         problem, index_of = Problem(self._scenario), {name: i for i, name in enumerate(belief.ids)}
         is_open_ended = problem.discovers or self._scenario.faults.unlisted
-        undiscovered = self._align(problem.priors_for(belief.ids)) if is_open_ended else None
+        undiscovered = self._pad_frames(problem.priors_for(belief.ids)) if is_open_ended else None
         batches = sorted(
             (scans.numbered(index_of) for scans in self._scans if scans.step < len(self.frames)),
             key=lambda scans: (scans.step, scans.robots[:1].tolist()),
         )
         robots = np.concatenate([scans.robots[scans.owners] for scans in batches])
         readings = Readings(
-            np.concatenate([np.full(len(scans.landmarks), self._time(scans.step)) for scans in batches]),
+            np.concatenate([np.full(len(scans.landmarks), self._time_at(scans.step)) for scans in batches]),
             robots,
             np.concatenate([scans.landmarks for scans in batches]),
             np.concatenate([scans.values for scans in batches]),
             np.concatenate([np.insert(scans.poses, 2, scans.heights, axis=1)[scans.owners] for scans in batches]),
             problem.sensor_of[robots],
         )
-        self._stop_truths(belief.findings.fixed_at)
+        self._freeze_truths(belief.findings.fixed_at)
         return Record(
             self._title, self._scenario, problem.names, belief.ids, self.frames, readings,
             belief.ambiguous, seconds, belief.findings, lower_bound, interrupted, undiscovered=undiscovered,

@@ -1,4 +1,4 @@
-"""A run as one self-contained page. Its markup, style and scripts are in `page/`."""
+"""Writes a run as one self-contained HTML page. Its markup, style and scripts are in `page/`."""
 
 import base64
 import io
@@ -17,11 +17,11 @@ from aia_core.models.messages import Role, Status
 from aia_core.numerics.ellipses import CHI2_95
 from aia_core.output.calibration import report_rows, sensor_name
 from aia_core.output.coverage import OUTSIDE, CoveragePicture
-from aia_core.output.markup import asset, bullets, cards, write_page
+from aia_core.output.markup import bullets, cards, read_asset, write_page
 from aia_core.output.record import Record
 from aia_core.output.residuals import residuals
 from aia_core.output.result import search_entry
-from aia_core.output.scene import COLOURS, ROLE_STYLES, STATUS_STYLES, MapPicture, Scene, sample
+from aia_core.output.scene import COLOURS, ROLE_STYLES, STATUS_STYLES, MapPicture, Scene, random_indices
 from aia_core.output.summary import Summary, percentage
 
 _SCRIPTS = ("common.js", "voronoi.js", "painter.js", "player.js", "charts.js", "table.js", "main.js")
@@ -31,50 +31,45 @@ _RESIDUAL_POINTS, _BAND_POINTS = 6000, 60
 
 
 def write_report(record: Record, path: Path) -> None:
-    scene = Scene.of(record, _affordable_frames(record))
+    frame_bytes = 13 * len(record.robots) + (29 if record.mobile.any() else 21) * len(record.landmarks)
+    scene = Scene(record, max(2, min(_MOST_FRAMES, _FRAME_BYTES // frame_bytes)))
     (verdict, tone), sensors = _verdict(record), range(len(record.scenario.sensors))
+    counts = [(cause.replace("_", " "), f"{count:,}") for cause, count in record.counts.items() if count]
+    facts = [(f"What was learnt of the {sensor_name(record, k)} sensor", report_rows(record, k)) for k in sensors]
+    facts += [("The search", _search_rows(record)), ("Rows of the log that needed handling", counts)]
     data = _player_data(record, scene) | {
-        "uncertainty": _uncertainty(record, scene),
-        "residuals": [own for k in sensors if (own := _residuals(record, scene, k))],
-        "table": _table(record),
+        "uncertainty": _uncertainty_chart(record, scene),
+        "residuals": [chart for k in sensors if (chart := _residual_chart(record, scene, k))],
+        "table": _landmark_table(record),
     }
     parts = {
         "title": escape(record.title),
-        "setting": escape(_setting(record)),
+        "setting": escape(_subtitle(record)),
         "verdict": verdict,
         "tone": tone,
         "caveat": f'<p class="note">{escape(record.search_reason.capitalize())}.</p>' * bool(record.search_reason),
-        "figures": _figures(record),
-        "facts": "".join(
-            _facts(f"What was learnt of the {escape(sensor_name(record, k))} sensor", report_rows(record, k))
-            for k in sensors
-        )
-        + _facts("The search", _search(record))
-        + _facts("Rows of the log that needed handling", _counts(record))
-        + bullets("What was assumed", record.assumed),
-        "script": "\n".join(map(asset, _SCRIPTS)),
+        "figures": _headline_figures_html(record),
+        "facts": "".join(_facts_section(*section) for section in facts) + bullets("What was assumed", record.assumed),
+        "script": "\n".join(map(read_asset, _SCRIPTS)),
         # With no "<" left, no id can close the script element or open a comment in it.
         "data": json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
     }
     write_page("report.html", parts, path)
 
 
-def _pack(values: ArrayLike, dtype: str = "<f4") -> str:
-    return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
+def _pack(values: ArrayLike | None, dtype: str = "<f4") -> str | None:
+    """Encode an array's bytes as base64, for the page's scripts to read as a typed array. None stays None."""
+    return None if values is None else base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
 
 
-def _affordable_frames(record: Record) -> int:
-    frame_bytes = 13 * len(record.robots) + (29 if record.mobile.any() else 21) * len(record.landmarks)
-    return max(2, min(_MOST_FRAMES, _FRAME_BYTES // frame_bytes))
-
-
-def _plural(count: int, noun: str) -> str:
+def _count_with_noun(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _setting(record: Record) -> str:
+def _subtitle(record: Record) -> str:
+    """Return the line under the title: the counts of robots and landmarks, and the methods used."""
     scenario = record.scenario
-    parts = [_plural(len(record.robots), "robot"), _plural(len(record.landmarks), "landmark")]
+    parts = [_count_with_noun(len(record.robots), "robot"), _count_with_noun(len(record.landmarks), "landmark")]
     if any(not sensor.is_metric for sensor in scenario.sensors):
         parts.append(", ".join(sensor_name(record, k) for k in range(len(scenario.sensors))))
     if record.from_log:
@@ -85,6 +80,7 @@ def _setting(record: Record) -> str:
 
 
 def _verdict(record: Record) -> tuple[str, str]:
+    """Return a phrase on how the run ended, and its CSS class: "good" or "warn"."""
     counts = np.bincount(record.frames[-1].status, minlength=len(Status))
     left = ", ".join(
         f"{counts[status]:,} {name}"
@@ -101,7 +97,7 @@ def _verdict(record: Record) -> tuple[str, str]:
     return "Every landmark localised", "good"
 
 
-def _figures(record: Record) -> str:
+def _headline_figures_html(record: Record) -> str:
     summary = Summary.of(record)
     accuracy = math.sqrt(CHI2_95 * math.sqrt(record.scenario.landmarks.determinant))
     duration = f"over {record.frames[-1].time - record.frames[0].time:,.0f} s"
@@ -116,27 +112,24 @@ def _figures(record: Record) -> str:
         figures.append(("Covered", percentage(search.get("covered", 0)), note))
     if summary.rmse is not None:
         figures.append(("RMS error", f"{summary.rmse:.3g} m", "of those localised"))
-        figures.append(
-            ("Truth in ellipse", f"{summary.inside_95:,}<span> / {summary.localised:,}</span>", "95 % are expected")
-        )
+        inside = f"{summary.inside_95:,}<span> / {summary.localised:,}</span>"
+        figures.append(("Truth in ellipse", inside, "95 % are expected"))
     figures.append(("Readings", f"{len(record.readings.time):,}", duration))
-    figures.append(
-        ("Computed in", f"{record.seconds:,.2f} s", "estimation alone" if record.from_log else "mission loop")
-    )
+    timed = "estimation alone" if record.from_log else "mission loop"
+    figures.append(("Computed in", f"{record.seconds:,.2f} s", timed))
     return cards(figures)
 
 
-def _search(record: Record) -> list[tuple[str, str]]:
+def _search_rows(record: Record) -> list[tuple[str, str]]:
+    """Return (label, value) rows on how well the area was searched; none if there was no search."""
     if not record.has_searched:
         return []
     search = search_entry(record)
     shares = {"covered": "Area covered", "out_of_hearing": "Area out of hearing", "missed": "Chance to miss a tag"}
     rows = [(name, percentage(search[key])) for key, name in shares.items()]
     if "discovered" in search:
-        rows += [
-            ("Tags discovered", f"{search['discovered']:,}"),
-            ("Expected unheard", f"{search['expected_unheard']:,.2f}"),
-        ]
+        rows.append(("Tags discovered", f"{search['discovered']:,}"))
+        rows.append(("Expected unheard", f"{search['expected_unheard']:,.2f}"))
     if record.undiscovered is not None:
         rows.append(("Missed in truth", f"{len(record.undiscovered):,}"))
     if search.get("refused"):
@@ -144,16 +137,14 @@ def _search(record: Record) -> list[tuple[str, str]]:
     return rows
 
 
-def _counts(record: Record) -> list[tuple[str, str]]:
-    return [(cause.replace("_", " "), f"{count:,}") for cause, count in record.counts.items() if count]
-
-
-def _facts(heading: str, rows: list[tuple[str, str]]) -> str:
+def _facts_section(title: str, rows: list[tuple[str, str]]) -> str:
+    """Return an HTML section of (label, value) rows, or an empty string if there are none."""
     items = "".join(f"<div><dt>{escape(name)}</dt><dd>{escape(value)}</dd></div>" for name, value in rows)
-    return f'<section class="card"><h2>{heading}</h2><dl class="facts">{items}</dl></section>' if rows else ""
+    return f'<section class="card"><h2>{escape(title)}</h2><dl class="facts">{items}</dl></section>' if rows else ""
 
 
-def _map(picture: MapPicture) -> dict[str, Any]:
+def _map_data(picture: MapPicture) -> dict[str, Any]:
+    """Return the occupancy map for the page's player: an inline PNG, and where it lies."""
     image = Image.fromarray(picture.blocked.astype(np.uint8))
     image.putpalette([0, 0, 0, *ImageColor.getrgb(COLOURS["wall"])])
     png = io.BytesIO()
@@ -162,13 +153,15 @@ def _map(picture: MapPicture) -> dict[str, Any]:
     return {"image": address, "cell": picture.cell, "corner": picture.corner.tolist(), "yaw": picture.yaw}
 
 
-def _coverage(picture: CoveragePicture) -> dict[str, Any]:
+def _coverage_data(picture: CoveragePicture) -> dict[str, Any]:
+    """Return the coverage image for the page's player, and where it lies."""
     rows, columns = picture.since.shape
     place = {"rows": rows, "columns": columns, "cell": picture.cell, "corner": picture.corner.tolist()}
     return place | {"since": _pack(picture.since, "<u2"), "outside": OUTSIDE}
 
 
 def _player_data(record: Record, scene: Scene) -> dict[str, Any]:
+    """Return the JSON data from which the page's scripts replay the run."""
     truth, track = scene.truth, scene.track
     if truth is not None and (truth == truth[0]).all():
         truth = truth[:1]
@@ -186,10 +179,10 @@ def _player_data(record: Record, scene: Scene) -> dict[str, Any]:
         "extent": scene.extent.tolist(),
         "bounds": None if scene.bounds is None else scene.bounds.tolist(),
         "rings": [_pack(ring) for ring in scene.rings],
-        "map": scene.map and _map(scene.map),
-        "area": None if scene.area is None else _pack(scene.area),
-        "coverage": scene.coverage and _coverage(scene.coverage),
-        "undiscovered": None if scene.undiscovered is None else _pack(scene.undiscovered),
+        "map": scene.map and _map_data(scene.map),
+        "area": _pack(scene.area),
+        "coverage": scene.coverage and _coverage_data(scene.coverage),
+        "undiscovered": _pack(scene.undiscovered),
         "reach": scene.reach.tolist(),
         "mobile": scene.mobile.tolist(),
         "trackLimits": scene.track_limits.tolist(),
@@ -206,12 +199,13 @@ def _player_data(record: Record, scene: Scene) -> dict[str, Any]:
         "mean": _pack(scene.mean),
         "ellipse": _pack(scene.ellipse),
         "status": _pack(scene.status, "u1"),
-        "truth": None if truth is None else _pack(truth),
+        "truth": _pack(truth),
         "track": track and {"first": track.first.tolist(), "time": _pack(track.time), "points": _pack(track.points)},
     }
 
 
-def _uncertainty(record: Record, scene: Scene) -> dict[str, Any]:
+def _uncertainty_chart(record: Record, scene: Scene) -> dict[str, Any]:
+    """Return the chart of uncertainty: the median and the worst log10 det(covariance) in each frame."""
     area = scene.ellipse[..., 0] * scene.ellipse[..., 1] / CHI2_95
     log_det = np.ma.masked_array(2 * np.log10(np.maximum(area, 1e-15)), np.isnan(scene.mean[..., 0]))
     if not record.landmarks:
@@ -224,12 +218,13 @@ def _uncertainty(record: Record, scene: Scene) -> dict[str, Any]:
     }
 
 
-def _residuals(record: Record, scene: Scene, k: int) -> dict[str, Any] | None:
+def _residual_chart(record: Record, scene: Scene, k: int) -> dict[str, Any] | None:
+    """Return the chart of sensor k's residuals, with the band of its stated noise; None if it has no readings."""
     readings, sensor = record.readings, record.scenario.sensors[k]
     was_moved = np.array([MOVED in reason for reason in record.findings.reasons], bool)
     is_followed = readings.time <= record.fixed_at[readings.landmark]
     usable = np.flatnonzero((readings.sensor == k) & ~was_moved[readings.landmark] & is_followed)
-    some = usable[sample(len(usable), _RESIDUAL_POINTS)]
+    some = usable[random_indices(len(usable), _RESIDUAL_POINTS)]
     rows, values, distances, sigmas = residuals(record, k, some)
     if not len(rows):
         return None
@@ -248,13 +243,13 @@ def _residuals(record: Record, scene: Scene, k: int) -> dict[str, Any] | None:
     }
 
 
-def _offsets(record: Record) -> dict[str, Any]:
-    """A column for what each landmark adds to its readings: in its sensor's own terms, or else in a log."""
-    terms = [record.own_terms(i) for i in range(len(record.landmarks))]
+def _offset_column(record: Record) -> dict[str, Any]:
+    """Return the table's column of landmark offsets: a named parameter such as power or, for a log, the raw offset."""
+    terms = [record.landmark_parameters(i) for i in range(len(record.landmarks))]
     for sensor in record.scenario.sensors:
         for key, (_, unit) in sensor.learnt(0.0, 1.0).items():
-            if any(key in own for own in terms):
-                pairs = [(own.get(key, 0.0), own.get(f"{key}_sigma", math.inf)) for own in terms]
+            if any(key in term for term in terms):
+                pairs = [(term.get(key, 0.0), term.get(f"{key}_sigma", math.inf)) for term in terms]
                 return {"offset": _pack(pairs), "offsetName": f"{key.capitalize()}, {unit}"}
     first = record.scenario.sensors[0]
     is_shown = record.from_log and not first.offset_by_robot
@@ -262,14 +257,15 @@ def _offsets(record: Record) -> dict[str, Any]:
     return {"offset": _pack(record.findings.offsets[:, :2]) if is_shown else None, "offsetName": name}
 
 
-def _table(record: Record) -> dict[str, Any]:
+def _landmark_table(record: Record) -> dict[str, Any]:
+    """Return the columns of the page's table of landmarks."""
     last, findings, origin = record.frames[-1], record.findings, record.scenario.world.origin
     reasons, reason_of = np.unique([record.reason(i) for i in range(len(last.mean))], return_inverse=True)
     return {
         "position": _pack(last.mean, "<f8"),
         "earth": origin and _pack(origin.frame.to_earth(last.mean), "<f8"),
         "height": _pack(findings.heights, "<f8") if findings.heights.any() else None,
-        **_offsets(record),
+        **_offset_column(record),
         "error": None if last.truth is None else _pack(np.hypot(*(last.mean - last.truth).T)),
         "reasons": [reason[:1].upper() + reason[1:] for reason in reasons.tolist()],
         "reason": _pack(reason_of, "u1"),

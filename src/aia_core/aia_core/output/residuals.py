@@ -1,4 +1,4 @@
-"""Readings set against the estimate: the final one, or a mobile landmark's at the time."""
+"""Measurement residuals against the final estimate or, for a mobile landmark, its estimate at the time."""
 
 from typing import NamedTuple
 
@@ -12,12 +12,12 @@ from aia_core.sensing.calibration import calibrated
 class Residuals(NamedTuple):
     rows: Ints  # of the record's readings
     values: Floats  # the readings less their calibrated expected values, in the sensor's own unit
-    distances: Floats  # slant
-    sigmas: Floats  # of the stated noise and pose error
+    distances: Floats  # m, slant
+    sigmas: Floats  # expected of each value, from the stated noise and pose error
 
 
 def residuals(record: Record, k: int, rows: Ints) -> Residuals:
-    """Of these readings by sensor k. A mobile landmark's are left out while it is too vague to foretell them."""
+    """Return the residuals of sensor k's readings `rows`, less those of a mobile landmark too uncertain to predict."""
     readings, findings, settings = record.readings, record.findings, record.scenario.sensors[k]
     sensor, learnt, pose_variance = settings.kernel(), findings.learnt(k), record.scenario.robots.position_sigma**2
     frames = np.searchsorted([frame.time for frame in record.frames], readings.time[rows] - 1e-9)

@@ -14,15 +14,15 @@ from aia_core.output.record import Record
 VERSION = 1  # of the run folder's format
 
 
-def on_earth(record: Record, points: Floats) -> list[dict[str, float]]:
-    """Each one's latitude and longitude, if the world has an origin."""
+def earth_coordinates(record: Record, points: Floats) -> list[dict[str, float]]:
+    """Return each point's latitude and longitude in degrees, or an empty dict for each if the world has no origin."""
     if (origin := record.scenario.world.origin) is None:
         return [{}] * len(points)
     return [{"latitude": lat, "longitude": lon} for lon, lat in origin.frame.to_earth(points).round(9).tolist()]
 
 
 def _heard_within(record: Record) -> float | None:
-    """The slant distance out to which three in four of a log's localised landmarks were heard."""
+    """Return the slant distance, in m, out to which three in four of a log's localised landmarks were heard."""
     last, readings = record.frames[-1], record.readings
     places = np.column_stack([last.mean, record.findings.heights[:, 0]])
     distances, order = np.linalg.norm(places[readings.landmark] - readings.origin[:, :3], axis=1), readings.landmark
@@ -32,6 +32,7 @@ def _heard_within(record: Record) -> float | None:
 
 
 def search_entry(record: Record) -> dict[str, Any]:
+    """Return the `search` section of result.json: the share covered, and the chance of a missed landmark."""
     figures = record.findings.search
     entry: dict[str, Any] = {key: figures.get(key, 0.0) for key in ("covered", "missed", "out_of_hearing")}
     if record.scenario.landmarks.discover:
@@ -43,11 +44,12 @@ def search_entry(record: Record) -> dict[str, Any]:
 
 
 def result_document(record: Record) -> dict[str, Any]:
+    """Return the content of result.json, whose keys docs/run-folder.md lists."""
     last, findings = record.frames[-1], record.findings
     landmarks, origin = [], record.scenario.world.origin
     counts = np.bincount(record.readings.landmark, minlength=len(record.landmarks))
     sums = [np.bincount(record.readings.landmark, axis, len(counts)) for axis in record.readings.origin[:, :2].T]
-    for i, (name, place) in enumerate(zip(record.landmarks, on_earth(record, last.mean), strict=True)):
+    for i, (name, place) in enumerate(zip(record.landmarks, earth_coordinates(record, last.mean), strict=True)):
         status = Status(last.status[i])
         entry = {
             "id": name,
@@ -69,7 +71,7 @@ def result_document(record: Record) -> dict[str, Any]:
             entry["altitude"] = origin.alt + height
         if offset_sigma:
             entry |= {"offset": offset, "offset_sigma": offset_sigma}
-        entry |= record.own_terms(i)
+        entry |= record.landmark_parameters(i)
         if math.isfinite(record.fixed_at[i]):
             entry["time"] = float(record.fixed_at[i])
         if reason := record.reason(i):

@@ -1,11 +1,11 @@
-"""The figures by which a run is judged."""
+"""A run's headline figures: steps, landmarks localised, and errors against the truth."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from aia_core.models.messages import Status
-from aia_core.numerics.ellipses import CHI2_95
+from aia_core.numerics.ellipses import is_inside_95
 from aia_core.output.record import Record
 
 
@@ -15,12 +15,13 @@ class Summary:
     lower_bound: int | None
     landmarks: int
     localised: int
-    rmse: float | None  # of the localised landmarks, in simulation
+    rmse: float | None  # m, of the localised landmarks; this and the rest are None outside simulation
     inside_95: int | None  # localised landmarks whose ellipse holds the truth
     mean_error: float | None
 
     @classmethod
     def of(cls, record: Record) -> "Summary":
+        """Compute the figures from the record's last frame."""
         last = record.frames[-1]
         done = last.status == Status.LOCALISED
         rmse = inside = mean_error = None
@@ -28,14 +29,12 @@ class Summary:
             error = (last.mean - last.truth)[done]
             rmse = float(np.sqrt((error**2).sum(1).mean()))
             mean_error = float(np.hypot(*error.T).mean())
-            inside = int(
-                (np.einsum("mi,mij,mj->m", error, np.linalg.inv(last.covariance[done]), error) <= CHI2_95).sum()
-            )
+            inside = int(is_inside_95(error, last.covariance[done]).sum())
         return cls(len(record.frames) - 1, record.lower_bound, len(done), int(done.sum()), rmse, inside, mean_error)
 
 
 def percentage(share: float) -> str:
-    """Never rounded to none or to all."""
+    """Format a share from 0 to 1 as a percentage, never rounding it to 0 % or to 100 %."""
     if 0 < share < 0.0005:
         return "under 0.1 %"
     return f"{min(share, 0.999 if share < 1 else 1):.1%}".replace("%", " %")
