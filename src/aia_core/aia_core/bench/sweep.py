@@ -26,6 +26,7 @@ _COLUMNS = (
 
 
 def _format_value(value: Any) -> str:
+    """Return a string as it is, and any other value as JSON."""
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 

@@ -57,6 +57,7 @@ class Result:
 
     @property
     def complete(self) -> bool:
+        """Whether every landmark was localised."""
         return self.localised == self.landmarks
 
 

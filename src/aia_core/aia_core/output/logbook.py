@@ -130,6 +130,7 @@ class Logbook:
             self._add("scan", scan=vars(scan))
 
     def add_plan(self, step: int, robot: int, role: Role, waypoint: Floats) -> None:
+        """Log a robot's role at this step, and the pose that it means to reach at the next."""
         self._add("plan", step=step, robot=robot, role=int(role), waypoint=waypoint)
 
     def add_belief(self, belief: Belief) -> None:
@@ -141,6 +142,7 @@ class Logbook:
             self._add("track", robot=robot, rows=rows)
 
     def add_truth(self, step: int, points: Floats, lower_bound: int) -> None:
+        """Log the simulator's true landmark positions, (landmark, 2), and its lower bound on the steps."""
         self._add("truth", step=step, points=points, lower_bound=lower_bound)
 
     @property

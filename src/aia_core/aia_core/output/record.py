@@ -81,6 +81,7 @@ class Record:
 
     @property
     def calibration(self) -> Mapping[str, float]:
+        """The learnt calibration of the sensors, such as `scale` and `scale_sigma`."""
         return self.findings.calibration
 
     @cached_property
@@ -146,6 +147,7 @@ class Record:
         return TOO_MANY if self.findings.search.get("finished") else f"{self._why_stopped()}: part of the area is left"
 
     def _why_stopped(self) -> str:
+        """Return a phrase on why the mission ended with work left."""
         if self.interrupted:
             return "the mission was interrupted"
         if len(self.frames) > self.scenario.max_steps:
