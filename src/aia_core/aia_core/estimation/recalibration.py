@@ -99,16 +99,28 @@ class _Joint(Recalibration):
         for i in heard.tolist():
             self._posteriors.lay(i)
 
+    def _information(self, i: int) -> float:
+        """The sum of 1 / sigma² over landmark i's readings, in 1 / m², taken at their harmonic mean squared distance.
+
+        Where noise grows with distance, a few readings from nearby tell more than a crowd's from far away.
+        """
+        rows, point = self._posteriors.observations.rows(i), self._posteriors.points[i]
+        places = rows[(rows[:, HEARD] > 0) & (rows[:, SENSOR] == self._calibrator.index), :3]
+        squared_distances = ((places - point[:3]) ** 2).sum(1) + point[POINT_VARIANCE]
+        return len(places) / self._calibrator.sensor.noise_variance(1 / float(np.mean(1 / squared_distances)))
+
     def _members(self, readings: Ints) -> tuple[dict[int, Member], list[Floats]]:
-        """The landmarks to calibrate on, best first, and their observations."""
+        """The landmarks to calibrate on, and their observations: those with most information, up to a budget."""
         calibrator, posteriors = self._calibrator, self._posteriors
         # What is known mostly from its prior and from silence would bias the calibration.
         noise = calibrator.radio.noise_factor**2 * calibrator.sensor.noise_variance((calibrator.edge.reach / 2) ** 2)
         vague = max(noise / 2, calibrator.edge.reach**2 / 200) + calibrator.radio.pose_variance
         sharp = posteriors.points[:, POINT_VARIANCE] < vague
         informs = (readings >= _INFORMING_READINGS) & (sharp | (readings >= 100))
+        heard = np.flatnonzero(readings)
+        information = np.array([self._information(i) for i in heard.tolist()])
         members, observations, total = {}, [], 0
-        for i in np.lexsort((-readings, ~informs))[: np.count_nonzero(readings)].tolist():
+        for i in heard[np.lexsort((-information, ~informs[heard]))].tolist():
             rows = posteriors.observations.rows(i)
             rows = rows[rows[:, SENSOR] == calibrator.index]
             rows = _from_few_robots(rows, int(readings[i]), posteriors.points[i], CLOSE * calibrator.edge.reach)
