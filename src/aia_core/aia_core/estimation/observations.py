@@ -33,7 +33,8 @@ class Observations:
         table, count = self._tables.get(landmark, (_NONE, 0))
         end = count + len(rows)
         if end > len(table):
-            table = np.concatenate([table[:count], np.empty((max(end, 32), COLUMNS))])
+            table, old = np.empty((count + max(end, 32), COLUMNS)), table
+            table[:count] = old[:count]
         table[count:end] = rows
         self._tables[landmark] = table, end
 
