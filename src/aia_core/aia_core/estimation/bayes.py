@@ -35,6 +35,7 @@ _GRID_GROWTH, _CLAIM_GROWTH = 6, 2  # of the readings, before cells are laid afr
 _RECALLED = 300  # of the silences round a landmark before it was first heard: the latest
 _FEW_SILENCES = 30  # that are kept for each reading, in a flood of ids
 _NOWHERE = 1e12
+_EXTENT_SIGMAS = 3.0
 
 
 def calibrators_for(problem: Problem, spans: Sequence[float] = ()) -> list[Calibrator]:
@@ -92,6 +93,7 @@ class Bayes(Filter):
         self._recent = np.zeros((count, 2))  # fading counts of readings and of contradictions
         self._contradictions = np.zeros(count, np.int64)  # since it was last believed
         self._kept = np.zeros((count, 2), np.int64)  # readings and observations in the store
+        self._kept_close = np.zeros(count, np.int64)  # of those readings, the ones kept only for being close
         self._kept_by = np.zeros((count, len(self.problem.sensors), 2), np.int64)  # by each sensor, mobile ones too
 
     def add(self, priors: Priors) -> None:
@@ -115,19 +117,21 @@ class Bayes(Filter):
             mean, covariance = self.priors.predicted(self.mean, self.covariance)
             self.mean[followed], self.covariance[followed] = mean[followed], covariance[followed]
 
-    def _sort(self, scans: Scans, settled: Bools, sigma: Floats) -> Evidence:
+    def _sort(self, scans: Scans, wanted: Bools, sigma: Floats) -> Evidence:
         listeners, parts = self._listeners(scans), []
         newly_heard = self._recall_silences(scans, listeners)
         for c in self.calibrators:
             own = listeners[:, SENSOR] == c.index
-            estimates, model = self._estimates(c, settled, sigma, newly_heard), Model(c.sensor, c.radio, c.edge)
+            estimates, model = self._estimates(c, wanted, sigma, newly_heard), Model(c.sensor, c.radio, c.edge)
             parts.append(sort_scans(scans.only(scans.robots[own]), listeners[own], estimates, model))
         return Evidence.join(parts)
 
     def update(self, scans: Scans) -> None:
         posteriors, mobile = self.posteriors, self.priors.mobile
         settled, sigma = localised(self), major_sigmas(self.covariance)
-        evidence = self._sort(scans, settled, sigma)
+        suspect = self._recent[:, 1] > 0.3 * self._recent[:, 0]
+        wanted = ~settled | mobile | suspect | (self._kept[:, 0] < KEPT_READINGS)  # all of whose observations are kept
+        evidence = self._sort(scans, wanted, sigma)
         tally = evidence.tally
         self.heard += tally[:, READINGS].astype(np.int64)
         self._recent = self._recent * 0.9 ** tally[:, :1] + tally[:, :2]
@@ -140,6 +144,7 @@ class Bayes(Filter):
         rows, owners = evidence.rows[fresh], evidence.landmarks[fresh]
         first = np.searchsorted(owners, np.arange(len(mobile) + 1))
         added = np.column_stack([np.bincount(owners, rows[:, HEARD], len(mobile)).astype(np.int64), np.diff(first)])
+        self._kept_close += added[:, 0] * ~wanted
         self._kept += added * ~mobile[:, None]
         kept = owners, rows[:, SENSOR].astype(np.int64)
         np.add.at(self._kept_by, kept, np.column_stack([rows[:, HEARD].astype(np.int64), np.ones(len(rows), np.int64)]))
@@ -194,7 +199,7 @@ class Bayes(Filter):
             self._history.append(listeners)
         return landmarks
 
-    def _estimates(self, calibrator: Calibrator, settled: Bools, sigma: Floats, newly_heard: Ints) -> Estimates:
+    def _estimates(self, calibrator: Calibrator, wanted: Bools, sigma: Floats, newly_heard: Ints) -> Estimates:
         mobile, unplaced = self.priors.mobile, self.unplaced
         known = (self.heard > 0) & (sigma < calibrator.edge.reach / 5)
         offsets, offset_sigmas = self.offsets[:, 2 * calibrator.index : 2 * calibrator.index + 2].T
@@ -206,14 +211,13 @@ class Bayes(Filter):
         if self.is_flooded():
             whole[self.wide & (self._kept[:, 1] > _FEW_SILENCES * self._kept[:, 0])] = _NOWHERE
         whole[newly_heard] = self._prior_boxes[newly_heard]
-        suspect = self._recent[:, 1] > 0.3 * self._recent[:, 0]
-        wanted, reach = ~settled | mobile | suspect | (self._kept[:, 0] < KEPT_READINGS), calibrator.edge.reach
         points[unplaced, :2] = self.posteriors.points[unplaced, :2]
         return Estimates(
             points,
             np.where(known, 4 * sigma, np.inf),
             np.where((mobile & ~unplaced)[:, None], np.hstack([low, high]), whole),
-            np.where(wanted, np.inf, CLOSE * reach * (self._kept[:, 0] < 2 * KEPT_READINGS)),
+            _EXTENT_SIGMAS * sigma,
+            np.where(wanted, np.inf, CLOSE * calibrator.edge.reach * (self._kept_close < KEPT_READINGS)),
         )
 
     def _advance(self, i: int) -> None:

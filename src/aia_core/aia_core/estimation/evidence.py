@@ -28,6 +28,8 @@ from aia_core.numerics.arrays import Bools, Floats, Ints
 
 READINGS, CONTRADICTIONS, NEAREST = range(3)  # of a step's tally. The last is in metres beyond sure hearing.
 _CONTRADICTS = 3.0  # sigmas, beyond the estimate's own margin
+# Silences from out of the estimate's earshot only rule out the rest of its prior, and a few do that as well as many.
+_DISTANT_LISTENERS = 32  # whose silences a landmark takes in a step; a larger crowd takes turns
 
 
 class Estimates(NamedTuple):
@@ -36,6 +38,7 @@ class Estimates(NamedTuple):
     points: Floats  # x, y, z, the offset of its readings, and how far that may be off
     margin: Floats  # by how much the point may be off
     boxes: Floats  # a silence counts if the sensor's disc touches this
+    extent: Floats  # metres from the point within which nearly all of the posterior lies
     keeping: Floats  # the distance within which its observations are wanted, and not only tallied
 
 
@@ -75,16 +78,20 @@ class _Found(NamedTuple):
 def _sort(scans: _Sorted, estimates: Estimates, model: Model, farthest: float, found: _Found) -> int:
     """Returns the number of rows, or -1 if they do not fit."""
     listeners, nearby, first, owners, values = scans
-    points, margin, boxes, keeping = estimates
+    points, margin, boxes, extent, keeping = estimates
     (rows, kinds, tally, last_heard), count = found, 0
     for i in range(len(points)):
         readings, tally[i, NEAREST] = first[i + 1] - first[i], 1e9
+        turns = (nearby[i, 1] - nearby[i, 0] - 1) // _DISTANT_LISTENERS + 1
         for k in range(readings + (nearby[i, 1] - nearby[i, 0]) * (keeping[i] > 0)):
             scan = owners[first[i] + k] if k < readings else nearby[i, 0] + k - readings
             x, y = listeners[scan, X], listeners[scan, Y]
             if k >= readings:
                 dx, dy = max(boxes[i, 0] - x, x - boxes[i, 2], 0.0), max(boxes[i, 1] - y, y - boxes[i, 3], 0.0)
                 if last_heard[scan] == i or dx * dx + dy * dy > farthest**2:
+                    continue
+                is_distant = (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2 > (farthest + extent[i]) ** 2
+                if is_distant and (scan + i) % turns:
                     continue
             if count == len(rows):
                 return -1
