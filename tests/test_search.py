@@ -17,7 +17,6 @@ from aia_core.models.problem import Problem
 from aia_core.output.console import summary_text
 from aia_core.output.result import result_document
 from aia_core.output.summary import Summary
-from aia_core.planning.weave import Weave
 from support import assert_lawful, field, listed, poses_of, scenario, statuses
 
 U = [[0, 0], [400, 0], [400, 400], [290, 400], [290, 110], [110, 110], [110, 400], [0, 400]]
@@ -49,7 +48,7 @@ def test_team_beats_a_fair_lawnmower_and_its_ellipses_hold_the_truth():
 @pytest.mark.parametrize("weaves", [True, False])
 def test_one_pass_leaves_no_mirror_image_unless_it_is_straight(monkeypatch, weaves):
     if not weaves:
-        monkeypatch.setattr(Weave, "angle", lambda *_: 0.0)
+        monkeypatch.setattr("aia_core.planning.planner.weave_angle", lambda *_: 0.0)
     tags = [{"truth": [60 + 45 * k, 50 + aside]} for k, aside in enumerate((6, -9, 15, -22, 30, -38, 44))]
     lane = {"world": {"bounds": [0, 0, 500, 100]}, "robots__starts": [[5, 50]], "planner__strategy": "lawnmower"}
     record = simulate(field(**lane | listed(0) | {"landmarks__items": tags, "max_steps": 42}))

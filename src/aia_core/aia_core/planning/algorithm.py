@@ -14,15 +14,16 @@ _NO_CONTROLS = np.zeros(0, np.int64)
 
 class Robot(Protocol):
     def assigned(self) -> Landmarks:
-        """Its landmarks that are not yet localised: with Voronoi cells, the paper's A_j(t)."""
+        """Returns the robot's landmarks that are not yet localised: with Voronoi cells, the paper's A_j(t)."""
 
     def grow_tree(self) -> Ints:
-        """Controls that localise them."""
+        """Plans a sequence of controls that localises the assigned landmarks."""
 
     def can_follow(self, controls: Ints) -> bool:
-        """False if they are spent or unsafe, and by default also if the estimate has moved."""
+        """Whether the rest of a plan can be kept: it is not empty, unsafe or out of date."""
 
-    def explore(self) -> Ints: ...
+    def explore(self) -> Ints:
+        """Returns the controls of a robot that has no landmark."""
 
 
 def algorithm_1(robot: Robot) -> Iterator[Ints]:

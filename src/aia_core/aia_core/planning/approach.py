@@ -1,7 +1,7 @@
-"""The way to a landmark for a sensor that learns by going round it, and the way for an antenna to face.
+"""Chooses the course, and the antenna's heading, of a robot that measures bearings or signal strengths.
 
-A bearing or a signal strength says little along one axis, and nothing from overhead. So a few spirals are rolled out
-through the Riccati map, on through the next landmarks of the route, and the one that is done soonest is begun.
+These say little along one axis, and nothing from overhead. So a few spirals are simulated through the Riccati map, on
+through the next landmarks of the route, and the robot starts on the one that finishes soonest.
 """
 
 import math
@@ -36,7 +36,7 @@ class _Robot(NamedTuple):
     y: float
     heading: float
     stride: float
-    turn_limit: float  # a step, if it aims an antenna
+    turn_limit: float  # rad a step, if it aims an antenna
     faces_course: bool
     nearest: float  # the least and the greatest radius worth circling at
     farthest: float
@@ -44,7 +44,7 @@ class _Robot(NamedTuple):
 
 
 class _Policy(NamedTuple):
-    pitch: float  # anticlockwise
+    pitch: float  # rad anticlockwise from the line to the landmark
     spin: float  # 1 or -1 to turn the antenna round and round; 0 to hold it
     hold: float  # the landmark's bearing, while it is held
 
@@ -59,7 +59,7 @@ class _Move(NamedTuple):
 
 @inner_kernel
 def _course(robot: _Robot, state: Floats, k: int, x: float, y: float, pitch: float) -> float:
-    """Along a spiral, which eases into a circle. Within a sigma, the robot cannot tell on which side it lies."""
+    """Returns the course (rad) of a spiral into target k. It circles at a sigma: the target may be on either side."""
     dx, dy = state[k, MX] - x, state[k, MY] - y
     xx, xy, yy = state[k, XX], state[k, XY], state[k, YY]
     major = math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
@@ -68,7 +68,8 @@ def _course(robot: _Robot, state: Floats, k: int, x: float, y: float, pitch: flo
 
 
 @inner_kernel
-def _turn(robot: _Robot, policy: _Policy, dx: float, dy: float, heading: float) -> float:
+def _antenna_turn(robot: _Robot, policy: _Policy, dx: float, dy: float, heading: float) -> float:
+    """Returns the antenna's turn in one step (rad): a spin, or towards holding a landmark at (dx, dy) on a bearing."""
     if policy.spin:
         return policy.spin * robot.turn_limit
     turn = wrapped(math.atan2(dy, dx) - policy.hold - heading, 2 * math.pi)
@@ -76,16 +77,10 @@ def _turn(robot: _Robot, policy: _Policy, dx: float, dy: float, heading: float) 
 
 
 @inner_kernel
-def _later_pitch(state: Floats, k: int, onward: Floats, x: float, y: float) -> float:
-    """Past target k on the side of what comes after it."""
-    ax, ay = (state[k + 1, MX], state[k + 1, MY]) if k + 1 < len(state) else (onward[0], onward[1])
-    return math.copysign(_LATER_PITCH, (state[k, MX] - x) * (ay - y) - (state[k, MY] - y) * (ax - x))
-
-
-@inner_kernel
 def _steps_left(
     robot: _Robot, targets: Floats, state: Floats, done: Bools, onward: Floats, x: float, y: float
 ) -> float:
+    """Estimates the steps from (x, y) to visit and finish the targets that are not `done`, and then reach `onward`."""
     steps = 0.0
     for k in range(len(targets)):
         if not done[k]:
@@ -99,7 +94,7 @@ def _steps_left(
 def _roll_out(
     sensor: SensorKernel, robot: _Robot, targets: Floats, onward: Floats, policy: _Policy
 ) -> tuple[float, float, float]:
-    """The steps until every target is done and the robot is at `onward`, then the first course and heading.
+    """Simulates a policy. Returns the steps to finish the targets and reach `onward`, and the first course and heading.
 
     `onward` is x, y and whether there is such a place.
     """
@@ -110,7 +105,7 @@ def _roll_out(
         course = _course(robot, state, k, x, y, pitch)
         x = min(max(x + robot.stride * math.cos(course), x_min), x_max)
         y = min(max(y + robot.stride * math.sin(course), y_min), y_max)
-        heading += _turn(robot, policy, state[k, MX] - x, state[k, MY] - y, heading)
+        heading += _antenna_turn(robot, policy, state[k, MX] - x, state[k, MY] - y, heading)
         heading = course if robot.faces_course else heading
         first = first if steps else (course, heading)
         before, state, steps, was = state, before, steps + 1, k
@@ -123,8 +118,9 @@ def _roll_out(
         if k == len(targets):  # less the part of the last step that was not needed, to tell near ties apart
             gain = math.log(determinant(before, was) / determinant(state, was))
             steps -= min(math.log(targets[was, GOAL] / determinant(state, was)) / max(gain, 1e-9), 1.0)
-        elif k > was:
-            pitch = _later_pitch(state, k, onward, x, y)
+        elif k > was:  # pass the new target on the side of what comes after it
+            ax, ay = (state[k + 1, MX], state[k + 1, MY]) if k + 1 < len(state) else (onward[0], onward[1])
+            pitch = math.copysign(_LATER_PITCH, (state[k, MX] - x) * (ay - y) - (state[k, MY] - y) * (ax - x))
     return steps + _steps_left(robot, targets, state, done, onward, x, y), first[0], first[1]
 
 
@@ -136,6 +132,7 @@ class Approach:
         self._policy, self._course = _Policy(_PITCHES[0], 1.0, 0.0), math.nan
 
     def _targets(self, belief: Belief, landmarks: list[int], farthest: float) -> Floats:
+        """Returns the table of targets with stricter goals, centred on the mean if its sigma is within `farthest`."""
         table = target_table(self._problem, belief, landmarks)
         table[:, GOAL] /= _CAUTION
         for row, i in enumerate(landmarks):
@@ -145,7 +142,7 @@ class Approach:
         return table
 
     def next_move(self, belief: Belief, pose: Floats, targets: list[int], route: Floats) -> tuple[float, float]:
-        """A course, and a heading for the antenna. `route` holds the places to make for after the targets."""
+        """Returns the next course and antenna heading, in radians. `route` holds the places after the targets."""
         problem, sensor = self._problem, self._problem.planning_sensor(belief, self._robot)
         farthest, turn_limit = _FARTHEST * problem.along_ground(sensor.range), problem.turn_limit(self._robot)
         robot = _Robot(

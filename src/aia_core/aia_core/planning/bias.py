@@ -1,4 +1,4 @@
-"""The control that the tree favours: along the geodesic to a target and, once there, the most informative."""
+"""The control that the tree samples most: along the shortest path to a target, and there the most informative."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from aia_core.estimation.riccati import riccati
 from aia_core.jit.kernels import inner_kernel
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats
-from aia_core.planning.motion import BULGE, COS, SIN, TURN, Motion, Pose, is_safe, moved, steer
+from aia_core.planning.motion import COS, SIN, TURN, Motion, Pose, can_apply, moved, steer
 from aia_core.planning.targets import GOAL, MX, MY, RISE, UX, UY, XX, XY, YY, A, B, C, D, determinant
 from aia_core.world.lattice import Field, Lattice, lookahead
 from aia_core.world.walls import norm
@@ -19,11 +19,11 @@ _SHORTEST_MOVE = 0.45  # strides, since ranges from one spot leave a ring
 
 
 class Search(NamedTuple):
-    """The tree's settings."""
+    """The settings of the sampling-based tree."""
 
     samples: int
-    p_group: float
-    p_control: float
+    p_group: float  # the chance of extending a deepest group of nodes
+    p_control: float  # the chance of taking the biased control
     cautious: bool  # see `riccati`
     # With a next stop to make for, the cost is the steps until the robot is there, not the summed determinants.
     step_cost: float = 0.0  # the log determinant that is given up to save one of them
@@ -32,12 +32,13 @@ class Search(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> "Search":
+        """Reads the settings from the problem's scenario."""
         planner, cautious = problem.settings.planner, problem.settings.estimator.keeps_posterior
         return cls(planner.samples, planner.p_group, planner.p_control, cautious)
 
 
 class Task(NamedTuple):
-    """What a tree is grown for."""
+    """The inputs of a search for a plan: the sensor, the table of targets, the map's lattice and the settings."""
 
     sensor: Any  # a SensorKernel
     targets: Floats
@@ -47,7 +48,7 @@ class Task(NamedTuple):
 
 @inner_kernel
 def steps_to_next(search: Search, motion: Motion, control: int, x: float, y: float, cos: float, sin: float) -> float:
-    """From (x, y), reached by `control` from the heading (cos, sin), turning included."""
+    """Estimates the steps to the next stop, turning included, from (x, y), reached by `control` at (cos, sin)."""
     controls, dx, dy = motion.controls, search.next_x - x, search.next_y - y
     distance = max(norm(dx, dy), 1e-9)
     ahead, aside = cos * dx + sin * dy, cos * dy - sin * dx
@@ -57,6 +58,7 @@ def steps_to_next(search: Search, motion: Motion, control: int, x: float, y: flo
 
 @inner_kernel
 def _velocity(targets: Floats, state: Floats, k: int) -> tuple[float, float]:
+    """Returns target k's expected displacement in one step, in metres."""
     return (
         (targets[k, A] - 1) * state[k, MX] + targets[k, B] * state[k, MY] + targets[k, UX],
         targets[k, C] * state[k, MX] + (targets[k, D] - 1) * state[k, MY] + targets[k, UY],
@@ -65,10 +67,10 @@ def _velocity(targets: Floats, state: Floats, k: int) -> tuple[float, float]:
 
 @inner_kernel
 def _most_informative(task: Task, motion: Motion, state: Floats, k: int, pose: Pose, gx: float, gy: float) -> int:
-    """Of the safe moves that stay in hearing near (gx, gy). -1 if none teaches anything."""
-    (sensor, targets, _, search), (controls, walls, fences, stride), (x, y, heading) = task, motion, pose
+    """Returns the safe control ending near (gx, gy) that most shrinks target k's covariance, or -1 if none does."""
+    (sensor, targets, _, search), (controls, _, _, stride), (x, y, heading) = task, motion, pose
     mx, my, rise, (vx, vy) = state[k, MX], state[k, MY], targets[k, RISE], _velocity(targets, state, k)
-    spread, cos, sin = (state[k, XX], state[k, XY], state[k, YY]), math.cos(heading), math.sin(heading)
+    covariance, cos, sin = (state[k, XX], state[k, XY], state[k, YY]), math.cos(heading), math.sin(heading)
     reach = math.sqrt(max(sensor.range**2 - rise**2, 0.0))
     shortest = min(_SHORTEST_MOVE * stride, reach / 2)
     farthest = max(min(reach / 2, 3 * stride + abs(rise) + norm(gx - mx, gy - my)), 0.5 * stride)
@@ -78,21 +80,24 @@ def _most_informative(task: Task, motion: Motion, state: Floats, k: int, pose: P
         if norm(px - x, py - y) < shortest or norm(px - gx, py - gy) > farthest:
             continue
         offset = mx + vx - px, my + vy - py, rise
-        xx, xy, yy = riccati(sensor, spread, offset, heading + controls[control, TURN], search.cautious)
+        xx, xy, yy = riccati(sensor, covariance, offset, heading + controls[control, TURN], search.cautious)
         cost = xx * yy - xy * xy
         if cost > determinant(state, k) * (1 - 1e-6):
             continue
         if search.step_cost:
             cost = math.log(max(cost, targets[k, GOAL]))
             cost += search.step_cost * steps_to_next(search, motion, control, px, py, cos, sin)
-        if cost < least and is_safe(walls, fences, x, y, px, py, controls[control, BULGE]):
+        if cost < least and can_apply(motion, control, pose):
             best, least = control, cost
     return best
 
 
 @inner_kernel
 def biased_control(task: Task, motion: Motion, field: Field | None, state: Floats, k: int, pose: Pose) -> int:
-    """For target k, to which `field` leads. With none it goes straight, and the code for obstacles is not compiled."""
+    """Returns the control along the shortest path to target k or, once the robot is there, the most informative.
+
+    `field` holds that path. With None the robot goes straight, and the code for obstacles is not compiled.
+    """
     targets, walls, stride, (x, y, heading) = task.targets, motion.walls, motion.stride, pose
     if field is not None and len(field.distance):
         gx, gy = lookahead(walls, task.lattice, field, x, y, stride)

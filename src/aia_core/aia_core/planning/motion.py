@@ -1,4 +1,4 @@
-"""Motion primitives, and choosing the one that best leads to a point."""
+"""A robot's controls (motion primitives): their table, their collision checks, and steering towards a point."""
 
 import cmath
 import math
@@ -6,35 +6,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aia_core.jit.kernels import inner_kernel
+from aia_core.jit.kernels import inner_kernel, kernel
 from aia_core.models.messages import Waypoint
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats, Ints
 from aia_core.world.walls import SKIN, Walls, can_move, norm
 
-# Columns of a table of controls: the move in the body frame, the turn, its cosine and sine, and how
-# far the robot strays from an even, straight move. Control 0 stands still.
+# Columns of a table of controls: the move in the body frame (m), the turn (rad), its cosine and sine, and the
+# greatest deviation (m) from a straight move at constant speed. Control 0 stands still.
 FORWARD, LEFT, TURN, COS, SIN, BULGE = range(6)
-DIRECTIONS = 36
+_DIRECTIONS = 36
 _KEEP_RIGHT = 0.35  # metres of progress that a metre to the right is worth, among other robots
 _TURN_COST = 0.45  # strides, for facing at right angles to the goal
 _ARRIVED = 1e-5  # m from a waypoint, which the rounding of poses cannot exceed
 _WIDEST_BEARING = math.pi / 3  # rad to a waypoint, past which turning on the spot is quicker than an arc
 
 Pose = tuple[float, float, float]
-"""x, y and heading."""
+"""x and y in metres, and heading in radians."""
 
 
 class Motion(NamedTuple):
-    """What a robot may do in one step."""
+    """The moves that a robot may make in one step, and the constraints on them."""
 
-    controls: Floats
+    controls: Floats  # (control, 6)
     walls: Walls
-    fences: Floats
-    stride: float
+    fences: Floats  # (fence, 3): it must stay where a x + b y <= c
+    stride: float  # m travelled in a step at full speed
 
 
 def _arc(length: float, turn: float) -> list[float]:
+    """Returns the row of the table of controls for an arc of `length` metres that turns by `turn` radians."""
     shares = np.linspace(0, 1, 65)
     points = length * shares * np.sinc(turn * shares / (2 * np.pi)) * np.exp(0.5j * turn * shares)
     bulge = 1.01 * float(np.abs(points - shares * points[-1]).max()) if turn else 0.0
@@ -42,6 +43,7 @@ def _arc(length: float, turn: float) -> list[float]:
 
 
 def controls_for(problem: Problem) -> Floats:
+    """Builds the (control, 6) table of one-step moves: straight if holonomic, else arcs and turns on the spot."""
     stride, parking = problem.stride, (0.125, 0.0625) if problem.endurance else ()  # to stop on a start, among others
     angles = [math.radians(10 * k) for k in sorted(range(-17, 19), key=abs)]
     if problem.settings.robots.model == "holonomic":
@@ -57,7 +59,7 @@ def controls_for(problem: Problem) -> Floats:
 
 
 def exact_control(is_holonomic: bool, stride: float, pose: Pose, waypoint: Waypoint) -> Floats:
-    """A table of one control, which leads straight for `waypoint` and ends on it if that is within `stride` metres.
+    """Returns a table of one control, which heads for `waypoint` and ends on it if that is within `stride` metres.
 
     A differential drive takes the arc that is tangent to its heading: for a chord c at a bearing b, that turns by 2 b
     and is c b / sin b long. If the bearing is wide it turns on the spot instead, as it does at the waypoint.
@@ -78,12 +80,14 @@ def exact_control(is_holonomic: bool, stride: float, pose: Pose, waypoint: Waypo
 
 @inner_kernel
 def moved(controls: Floats, control: int, x: float, y: float, cos: float, sin: float) -> tuple[float, float]:
+    """Returns the position after a control is applied at (x, y), given the cosine and sine of the heading."""
     forward, left = controls[control, FORWARD], controls[control, LEFT]
     return x + cos * forward - sin * left, y + sin * forward + cos * left
 
 
 @inner_kernel
 def is_safe(walls: Walls, fences: Floats, ax: float, ay: float, bx: float, by: float, bulge: float) -> bool:
+    """Whether a move from a to b, up to `bulge` metres off the straight line, clears the obstacles and fences."""
     if ax == bx and ay == by and bulge == 0:
         return True
     for f in range(len(fences)):
@@ -94,31 +98,28 @@ def is_safe(walls: Walls, fences: Floats, ax: float, ay: float, bx: float, by: f
 
 
 @inner_kernel
-def _remaining(controls: Floats, control: int, ahead: float, aside: float, stride: float, steered: bool) -> float:
-    """Distance left to a point in the body frame, plus the way that turning towards it will cost."""
-    dx, dy = ahead - controls[control, FORWARD], aside - controls[control, LEFT]
-    distance = norm(dx, dy)
-    if not steered:
-        return distance
-    facing = (dx * controls[control, COS] + dy * controls[control, SIN]) / max(distance, 1e-9)
-    return distance + _TURN_COST * min(stride, distance) * (1 - facing)
-
-
-@inner_kernel
 def after(controls: Floats, control: int, pose: Pose) -> Pose:
+    """Returns the pose after a control is applied at `pose`."""
     x, y = moved(controls, control, pose[0], pose[1], math.cos(pose[2]), math.sin(pose[2]))
     return x, y, pose[2] + controls[control, TURN]
 
 
 @inner_kernel
+def can_apply(motion: Motion, control: int, pose: Pose) -> bool:
+    """Whether a control applied at `pose` clears the obstacles and fences."""
+    x, y, _ = after(motion.controls, control, pose)
+    return is_safe(motion.walls, motion.fences, pose[0], pose[1], x, y, motion.controls[control, BULGE])
+
+
+@inner_kernel
 def _sidestep(motion: Motion, pose: Pose, gx: float, gy: float) -> tuple[float, float]:
-    """The end of the safe straight move that gains most on (gx, gy). It keeps right, so head-on robots pass."""
+    """Returns the end of the safe straight move that best nears (gx, gy). It keeps right, so head-on robots pass."""
     (controls, walls, fences, stride), (x, y, heading) = motion, pose
     best_x, best_y, most = x, y, 0.0
     distance = max(norm(gx - x, gy - y), 1e-9)
     shortest = norm(controls[-1, FORWARD], controls[-1, LEFT]) if controls[-1, TURN] == 0 else stride
-    for k in range(DIRECTIONS):
-        cos, sin = math.cos(heading + 2 * math.pi * k / DIRECTIONS), math.sin(heading + 2 * math.pi * k / DIRECTIONS)
+    for k in range(_DIRECTIONS):
+        cos, sin = math.cos(heading + 2 * math.pi * k / _DIRECTIONS), math.sin(heading + 2 * math.pi * k / _DIRECTIONS)
         rightward = (cos * (gy - y) - sin * (gx - x)) / distance if len(fences) else 0.0
         for length in (stride, stride / 2, stride / 4, min(shortest, stride / 4)):
             px, py = x + length * cos, y + length * sin
@@ -129,41 +130,39 @@ def _sidestep(motion: Motion, pose: Pose, gx: float, gy: float) -> tuple[float, 
 
 
 @inner_kernel
-def steer(motion: Motion, pose: Pose, gx: float, gy: float) -> int:
-    """The safe control that leads best to (gx, gy)."""
-    (controls, walls, fences, stride), (x, y, heading) = motion, pose
+def _closest_control(motion: Motion, pose: Pose, gx: float, gy: float, only_safe: bool) -> int:
+    """Returns the control that ends nearest to (gx, gy). A robot that must turn is charged for facing away."""
+    controls, (x, y, heading) = motion.controls, pose
     cos, sin = math.cos(heading), math.sin(heading)
-    steered = controls[1, TURN] != 0
     ahead, aside = cos * (gx - x) + sin * (gy - y), cos * (gy - y) - sin * (gx - x)
-    best, least = 0, np.inf
+    best, least, tolerance = 0, np.inf, 1e-9 if only_safe else 0.0
     for control in range(len(controls)):
-        cost = _remaining(controls, control, ahead, aside, stride, steered)
-        if cost < least:
+        dx, dy = ahead - controls[control, FORWARD], aside - controls[control, LEFT]
+        cost = distance = norm(dx, dy)
+        if controls[1, TURN]:
+            facing = (dx * controls[control, COS] + dy * controls[control, SIN]) / max(distance, 1e-9)
+            cost += _TURN_COST * min(motion.stride, distance) * (1 - facing)
+        if cost < least - tolerance and (not only_safe or can_apply(motion, control, pose)):
             best, least = control, cost
-    px, py = moved(controls, best, x, y, cos, sin)
-    if is_safe(walls, fences, x, y, px, py, controls[best, BULGE]):
-        return best
-    # Taking the next best control could face a corner for ever, so settle on a free spot first.
-    sx, sy = _sidestep(motion, pose, gx, gy)
-    ahead, aside = cos * (sx - x) + sin * (sy - y), cos * (sy - y) - sin * (sx - x)
-    best, least = 0, np.inf
-    for control in range(len(controls)):
-        cost = _remaining(controls, control, ahead, aside, stride, steered)
-        if cost < least - 1e-9:
-            px, py = moved(controls, control, x, y, cos, sin)
-            if is_safe(walls, fences, x, y, px, py, controls[control, BULGE]):
-                best, least = control, cost
     return best
 
 
 @inner_kernel
-def _fill_poses(controls: Floats, sequence: Ints, pose: Pose, poses: Floats) -> None:
+def steer(motion: Motion, pose: Pose, gx: float, gy: float) -> int:
+    """Returns the safe control that leads best to (gx, gy)."""
+    best = _closest_control(motion, pose, gx, gy, False)
+    if can_apply(motion, best, pose):
+        return best
+    # Taking the next best control could face a corner for ever, so settle on a free spot first.
+    x, y = _sidestep(motion, pose, gx, gy)
+    return _closest_control(motion, pose, x, y, True)
+
+
+@kernel
+def follow(controls: Floats, sequence: Ints, pose: Pose) -> Floats:
+    """Returns the pose after each control of a sequence that starts at `pose`, as (step, 3)."""
+    poses = np.empty((len(sequence), 3))
     for k in range(len(sequence)):
         pose = after(controls, sequence[k], pose)
         poses[k, 0], poses[k, 1], poses[k, 2] = pose
-
-
-def follow(controls: Floats, sequence: Ints, pose: Pose) -> Floats:
-    """The poses after each control of a sequence."""
-    _fill_poses(controls, sequence, pose, poses := np.empty((len(sequence), 3)))
     return poses

@@ -15,15 +15,14 @@ from aia_core.planning.algorithm import Landmarks, algorithm_1
 from aia_core.planning.approach import Approach
 from aia_core.planning.bias import Search, Task
 from aia_core.planning.greedy import greedy_control
-from aia_core.planning.motion import Motion, controls_for, exact_control, follow
+from aia_core.planning.motion import Motion, can_apply, controls_for, exact_control, follow
 from aia_core.planning.stall import StallWatch
-from aia_core.planning.steering import Steering
+from aia_core.planning.steering import Steering, weave_angle
 from aia_core.planning.targets import target_table
 from aia_core.planning.tree import grow
-from aia_core.planning.weave import Weave
 from aia_core.routing.progress import passed
 
-_STAND_STILL = np.zeros(1, np.int64)
+_CONTROL_0 = np.zeros(1, np.int64)  # in the usual table, it stands still
 _RESTING = Role.HOLD, Role.LOST, Role.RETURN, Role.SWAP
 _HYSTERESIS = 1.0  # strides by which another landmark must be nearer to displace the current one
 _STEP_COST = 0.4  # log determinant given up to save a step towards the next landmark of a route
@@ -33,7 +32,7 @@ _OFF_COURSE = 1e-3  # metres; a real vehicle always is, and so replans from wher
 
 
 class Planner:
-    """It runs Algorithm 1, unless traffic, a stall, a central planner or its kind of sensor decides the step."""
+    """Plans by Algorithm 1, unless a waypoint, traffic, a stall, a central planner or the sensor decides the step."""
 
     _belief: Belief
     _steering: Steering
@@ -42,76 +41,65 @@ class Planner:
         self._problem, self._robot, self._settings = problem, robot, problem.settings.planner
         self._controls = controls_for(problem) if controls is None else controls
         self._search = Search.of(problem)._replace(samples=max(samples, 0) or self._settings.samples)
-        self._weave, self._turn_limit = Weave(problem, robot), problem.turn_limit(robot)
+        self._turn_limit = problem.turn_limit(robot)
         self._approach = None if problem.sensors[problem.sensor_of[robot]].is_metric else Approach(problem, robot)
         self._stall = None if self._approach or self._settings.replan == "on_change" else StallWatch(problem, robot)
         self._is_holonomic = problem.settings.robots.model == "holonomic"
-        self._order, self._briefed_at, self._is_news = Order(), 0, False
+        self._order, self._briefed_at, self._has_new_order = Order(), 0, False
         self._local: LocalBelief | None = None
         self._algorithm: Iterator[Ints] | None = None
         self._step, self._role, self._route = 0, Role.HOLD, self._order.route
-        self._targets: list[int] = []  # still wanted, the present one first
+        self._targets: list[int] = []  # landmarks that still need a robot, the present one first
         self._expected = self._planned_focus = (math.inf, math.inf)
-        self._facing = self._aim = 0.0  # the antenna's heading, now and next
+        self._facing = self._aim = 0.0  # the heading now, and the one that a holonomic robot turns to
 
     def brief(self, belief: Belief, order: Order) -> None:
-        """Take what the station sent at an exchange."""
+        """Stores the belief and the order that the station sent at an exchange."""
         self._belief, self._order, self._briefed_at = belief, order, belief.step
-        self._local, self._route, self._is_news = None, order.route, True
+        self._local, self._route, self._has_new_order = None, order.route, True
 
     def hear(self, scan: Scans) -> None:
-        """Take the robot's own scan at a step with no exchange."""
+        """Updates the robot's private belief of its targets with its own scan, at a step with no exchange."""
         if self._order.targets:
             self._local = self._local or LocalBelief(self._problem, self._belief, self._order.targets)
             self._belief = self._local.after(scan)
 
     def plan(self, step: int, pose: Floats) -> Plan:
+        """Returns the coming waypoints of a robot that is at `pose`: x and y in metres, and heading in radians."""
         problem, self._step, self._role, self._facing = self._problem, step, self._order.role, float(pose[2])
-        self._aim = self._facing + self._turn_limit  # with no landmark to aim by, it turns round and round
+        self._aim = math.inf  # with no landmark to aim by, an antenna turns round and round
         x, y, heading = problem.moving_frame(self._robot, pose).tolist()
         motion = Motion(self._controls, problem.space.walls, self._order.fences, problem.stride)
         self._steering = Steering(problem, motion, (x, y, heading))
         self._targets = self._ranked_targets()
-        if self._stall and self._is_news:
+        target = self._targets[0] if self._targets else -1
+        if self._stall and self._has_new_order:
             is_resting = self._role in _RESTING or self._order.waypoint is not None  # it may be told to wait there
-            self._stall.review((x, y), (*self._targets, -1)[0], self._belief, is_resting)
-        self._is_news = False
-        waypoints = self._coming_poses()
-        territory = None
-        if problem.vehicle.has_inertia:
-            territory = Territory(self._belief.poses[self._robot, :2], self._order.fences)
-            waypoints = self._with_next_leg(waypoints)
-        if self._is_holonomic and (waypoint := self._order.waypoint) and waypoint.heading is not None:
-            most = self._turn_limit or problem.vehicle.yaw_rate * problem.settings.robots.step_time
-            turn = math.remainder(waypoint.heading - self._facing, math.tau)
-            waypoints[:, 2] = self._facing + min(max(turn, -most), most)
-        elif self._turn_limit:
-            turn = 0.0 if self._role in _RESTING else self._aim - self._facing
-            waypoints[:, 2] = self._facing + turn * np.arange(1, len(waypoints) + 1)
-        self._expected = waypoints[0, 0], waypoints[0, 1]
-        return Plan(self._role, self._targets[0] if self._targets else -1, waypoints, territory)
-
-    def _coming_poses(self) -> Floats:
-        """x, y and heading after each coming step, as (step, 3)."""
-        if (poses := self._straight_to_waypoint()) is not None:
-            self._algorithm = None
-            return poses
+            self._stall.review((x, y), target, self._belief, is_resting)
+        self._has_new_order = False
         if (sequence := self._overriding_controls()) is None:
             self._algorithm = self._algorithm or algorithm_1(self)
             sequence = next(self._algorithm)
         else:
             self._algorithm = None  # its sequence no longer starts from here
-        return follow(self._controls, sequence, self._steering.pose)
+        waypoints, territory = follow(self._steering.motion.controls, sequence, (x, y, heading)), None
+        if problem.vehicle.has_inertia:
+            territory = Territory(self._belief.poses[self._robot, :2], self._order.fences)
+            waypoints = self._with_next_leg(waypoints)
+        if self._is_holonomic:
+            self._set_headings(waypoints)
+        self._expected = waypoints[0, 0], waypoints[0, 1]
+        return Plan(self._role, target, waypoints, territory)
 
-    def _straight_to_waypoint(self) -> Floats | None:
-        """The next pose, as (1, 3). None if the order has no waypoint, or an obstacle or a robot is in the way."""
-        problem, waypoint, pose = self._problem, self._order.waypoint, self._steering.pose
-        if waypoint is None or len(self._order.path) or not problem.geodesics.sees(pose[:2], waypoint[:2]):
-            return None
-        control, first = exact_control(self._is_holonomic, problem.stride, pose, waypoint), np.zeros(1, np.int64)
-        if not Steering(problem, self._steering.motion._replace(controls=control), pose).starts_safely(first):
-            return None
-        return follow(control, first, pose)
+    def _set_headings(self, waypoints: Floats) -> None:
+        """Turns a holonomic robot's (step, 3) waypoints to the ordered heading, or its antenna's, at a limited rate."""
+        turn, rate = 0.0 if self._role in _RESTING else self._aim - self._facing, self._turn_limit
+        if (waypoint := self._order.waypoint) and waypoint.heading is not None:
+            turn = math.remainder(waypoint.heading - self._facing, math.tau)
+            rate = rate or self._problem.vehicle.yaw_rate * self._problem.settings.robots.step_time
+        if rate:
+            most = rate * np.arange(1, len(waypoints) + 1)
+            waypoints[:, 2] = self._facing + np.clip(turn, -most, most)
 
     def _with_next_leg(self, waypoints: Floats) -> Floats:
         """Adds a second waypoint where it can be foreseen, so that a drone knows whether to brake or turn."""
@@ -124,23 +112,31 @@ class Planner:
         return np.vstack([waypoints, waypoints[0] + np.r_[leg * min(problem.stride / max(np.hypot(*leg), 1e-9), 1), 0]])
 
     def _ranked_targets(self) -> list[int]:
+        """Returns the order's landmarks that still need a robot: in its sequence if it has one, else nearest first."""
         order, problem = self._order, self._problem
         targets = [] if order.role in (Role.HOLD, Role.LOST) else [i for i in order.targets if self._belief.wanted[i]]
         if order.in_sequence or not targets:
             return targets
-        lengths = problem.geodesics.distances(np.array([self._steering.pose[:2]]), self._belief.focus[targets])[0]
+        lengths = problem.geodesics.distances(np.array([self._steering.here]), self._belief.focus[targets])[0]
         lengths -= _HYSTERESIS * problem.stride * np.isin(targets, self._targets[:1])
         return [targets[k] for k in lengths.argsort(kind="stable")]
 
     @property
     def _focus(self) -> tuple[float, float]:
+        """The point at which to look for the present landmark."""
         x, y = self._belief.focus[self._targets[0]].tolist()
         return x, y
 
     def _overriding_controls(self) -> Ints | None:
-        order, problem, steering, here = self._order, self._problem, self._steering, self._steering.pose[:2]
+        """Returns the controls of the first rule that takes priority over Algorithm 1, or None if none applies."""
+        order, problem, steering, here = self._order, self._problem, self._steering, self._steering.here
+        if order.waypoint and not len(order.path) and problem.geodesics.sees(here, order.waypoint[:2]):
+            exact = exact_control(self._is_holonomic, problem.stride, steering.pose, order.waypoint)
+            if can_apply(motion := steering.motion._replace(controls=exact), 0, steering.pose):
+                steering.motion = motion
+                return _CONTROL_0
         if order.role in (Role.HOLD, Role.LOST):
-            return _STAND_STILL
+            return _CONTROL_0
         if len(order.path):
             return steering.along_path(order.path) if self._targets else None
         if self._stall and (point := self._stall.detour(self._step, here)):
@@ -159,24 +155,27 @@ class Planner:
         if self._approach and self._settings.goal == "one" and problem.geodesics.sees(here, focus):
             pose = np.array([*here, self._facing])
             course, self._aim = self._approach.next_move(self._belief, pose, self._targets, self._route)
-            return steering.on_course(course)
+            return steering.straight_to(here + problem.stride * np.array([math.cos(course), math.sin(course)]))
         return None
 
     def assigned(self) -> Landmarks:
+        """Returns the landmarks to plan for: the first of a sequence, or else all that still need the robot."""
         return tuple(self._targets[:1] if self._order.in_sequence else sorted(self._targets))
 
     def can_follow(self, controls: Ints) -> bool:
-        here, focus = self._steering.pose[:2], self._focus
+        """Whether the rest of a plan is safe, and (by default) neither the estimate nor the robot has strayed."""
+        here, focus = self._steering.here, self._focus
         is_stale = math.dist(focus, self._planned_focus) > _MOVED * math.dist(focus, here)
         is_stale |= math.dist(here, self._expected) > _OFF_COURSE
         return (self._settings.replan == "on_change" or not is_stale) and self._steering.starts_safely(controls)
 
     def grow_tree(self) -> Ints:
+        """Plans controls that localise the present landmark, or all of the robot's, with the sampling-based tree."""
         problem, geodesics, belief, steering = self._problem, self._problem.geodesics, self._belief, self._steering
         search, targets, self._planned_focus = self._search, self._targets, self._focus
         if self._settings.goal == "one":
             onward = [*belief.focus[targets[1:2]], *self._route[:1]]
-            distance = math.dist(self._focus, steering.pose[:2])
+            distance = math.dist(self._focus, steering.here)
             if self._order.in_sequence and onward:
                 x, y = geodesics.lookahead(self._focus, onward[0]).tolist()
                 search = search._replace(step_cost=_STEP_COST, next_x=x, next_y=y)
@@ -190,16 +189,16 @@ class Planner:
         return controls if steering.starts_safely(controls) else steering.towards(self._focus)
 
     def explore(self) -> Ints:
-        """The station chose the way: towards its cell's centroid, along a route of viewpoints, or to one place."""
+        """Returns the control of a robot with no landmark: along its order's path or search route, or to its point."""
         order, steering, route = self._order, self._steering, self._route
         if len(order.path):
             return steering.along_path(order.path)
         if len(route):
             if self._step > self._briefed_at:
-                self._route = route[min(passed(self._problem, np.array(steering.pose[:2]), route), len(route) - 1) :]
+                self._route = route[min(passed(self._problem, np.array(steering.here), route), len(route) - 1) :]
             self._role = Role.SEARCH
-            return steering.weaving_to(self._route[0].tolist(), self._weave.angle(self._step))
+            return steering.weaving_to(self._route[0].tolist(), weave_angle(self._problem, self._robot, self._step))
         if order.standoff is None or order.targets:
             self._role = Role.HOLD
-            return _STAND_STILL
+            return _CONTROL_0
         return steering.towards(order.standoff)

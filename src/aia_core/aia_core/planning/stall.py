@@ -1,4 +1,4 @@
-"""Gets a robot out of a place where its readings are predicted to help, and do not.
+"""Moves a robot on from a place where its measurements are predicted to help, and do not.
 
 The Riccati map knows nothing of errors that readings share, such as a wrong scale. Those show only from other sides
 and distances, so a robot that makes no progress drives past its landmark.
@@ -26,11 +26,14 @@ class StallWatch:
         self._detour: tuple[float, float] | None = None
 
     def review(self, here: tuple[float, float], target: int, belief: Belief, must_rest: bool) -> None:
-        """At an exchange: between them, a robot's own filter is as hopeful as its planner. -1 is no target."""
+        """Starts a detour past landmark `target` (-1 for none) if neither its ellipse nor its distance is shrinking.
+
+        Call it only at an exchange: between them, a robot's own filter is as optimistic as its planner.
+        """
         problem, step = self._problem, belief.step
         is_wanted = 0 <= self._target < len(belief.wanted) and belief.wanted[self._target]
         if self.detour(step, here) and is_wanted and not must_rest:
-            return  # the station, as hopeful, may think that the pass needs no order
+            return  # the station, as optimistic, may think that the pass needs no order
         if target != self._target or self._detour:
             self._target, self._detour, self._determinant, self._distance = target, None, math.inf, math.inf
         if target < 0:
@@ -49,7 +52,7 @@ class StallWatch:
                 self._detour, self._since = (x, y), step + math.ceil(2 * (abs(sight) + beyond) / problem.stride)
 
     def detour(self, step: int, here: tuple[float, float]) -> tuple[float, float] | None:
-        """Where to make for instead, if anywhere."""
+        """Returns the point that the detour leads to, or None. It ends on arrival, or when its time is up."""
         if self._detour and (math.dist(here, self._detour) <= self._problem.stride or step >= self._since):
             self._detour, self._since = None, step
         return self._detour

@@ -1,4 +1,4 @@
-"""The landmarks that a plan is for, as a table, and how their covariances evolve along it."""
+"""The table of the landmarks that a plan is for (its targets), and the prediction of their covariances."""
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from aia_core.planning.motion import Pose
 from aia_core.sensing.kernel import SensorKernel
 from aia_core.world.walls import norm
 
-# Columns of a target: its state, which a node carries, then the determinant that finishes it, its dynamics
-# and its height above the robots.
+# Columns of a target: its state (mean and covariance), the determinant at which it is finished, its motion
+# x' = [[A, B], [C, D]] x + U with the sigma of its NOISE, and its height above the robots. Lengths are in metres.
 MX, MY, XX, XY, YY, GOAL, A, B, C, D, UX, UY, NOISE, RISE = range(14)
 STATE = 5
 
 
 def target_table(problem: Problem, belief: Belief, landmarks: list[int]) -> Floats:
+    """Returns a row for each landmark, with its estimate, the determinant to reach, its motion and its height."""
     priors, rises = problem.priors_for(belief.ids), belief.findings.heights[:, 0] - problem.altitude
     table = np.empty((len(landmarks), RISE + 1))
     for row, i in enumerate(landmarks):
@@ -31,11 +32,13 @@ def target_table(problem: Problem, belief: Belief, landmarks: list[int]) -> Floa
 
 @inner_kernel
 def determinant(state: Floats, k: int) -> float:
+    """Returns the determinant of target k's covariance, in m⁴."""
     return state[k, XX] * state[k, YY] - state[k, XY] ** 2
 
 
 @inner_kernel
 def predict(targets: Floats, before: Floats, after: Floats) -> None:
+    """Writes the (target, STATE) states a step later to `after`: x' = F x + u, and P' = F P Fᵀ + noise² I."""
     for k in range(len(targets)):
         a, b, c, d = targets[k, A], targets[k, B], targets[k, C], targets[k, D]
         after[k, MX] = a * before[k, MX] + b * before[k, MY] + targets[k, UX]
@@ -47,15 +50,16 @@ def predict(targets: Floats, before: Floats, after: Floats) -> None:
 
 @inner_kernel
 def sense(sensor: SensorKernel, targets: Floats, state: Floats, pose: Pose, cautious: bool) -> None:
+    """Shrinks each covariance in `state` by the Kalman update for a measurement from `pose`; see `riccati`."""
     for k in range(len(state)):
-        spread = state[k, XX], state[k, XY], state[k, YY]
+        covariance = state[k, XX], state[k, XY], state[k, YY]
         offset = state[k, MX] - pose[0], state[k, MY] - pose[1], targets[k, RISE]
-        state[k, XX], state[k, XY], state[k, YY] = riccati(sensor, spread, offset, pose[2], cautious)
+        state[k, XX], state[k, XY], state[k, YY] = riccati(sensor, covariance, offset, pose[2], cautious)
 
 
 @inner_kernel
 def nearest_open(targets: Floats, state: Floats, taken: Bools, x: float, y: float) -> int:
-    """-1 if there is none. `taken` may be empty."""
+    """Returns the unfinished target nearest to (x, y) that is not `taken`, or -1. `taken` may be empty."""
     best, least = -1, np.inf
     for k in range(len(targets)):
         distance = norm(state[k, MX] - x, state[k, MY] - y)

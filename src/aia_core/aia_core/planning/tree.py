@@ -9,7 +9,7 @@ from aia_core.jit.kernels import inner_kernel
 from aia_core.numerics.arrays import Bools, Floats, Ints
 from aia_core.numerics.randomness import below, uniform
 from aia_core.planning.bias import Task, biased_control, steps_to_next
-from aia_core.planning.motion import BULGE, Motion, Pose, after, is_safe
+from aia_core.planning.motion import Motion, Pose, after, can_apply
 from aia_core.planning.targets import GOAL, STATE, determinant, nearest_open, predict, sense
 from aia_core.world.lattice import Field
 
@@ -20,21 +20,20 @@ _PARENT, _CONTROL, _DEPTH, _CHILD, _SIBLING, _PEER = range(6)
 _MEMBER, _IS_UNTRIED, _NEXT_UNTRIED, _FIRST_UNTRIED = range(6, 10)
 _NODES, _GROUPS, _DEEPEST, _BEST = range(10, 14)
 _UNFINISHED = 0.2  # steps charged at each step, for each nat by which the target is still short of its goal
-_NOBODY = np.zeros(0, np.bool_)
 
 
 class _Tree(NamedTuple):
-    links: Ints
+    links: Ints  # see the columns above
     states: Floats  # of each node's targets
     costs: Floats  # of each node; the last is the best plan's
     poses: Floats  # of each group
     table: Ints  # a hash table of groups by pose, as rows of group and key
-    nobody: Bools
+    nobody: Bools  # an empty mask, which these kernels cannot allocate
 
 
 @inner_kernel
 def _slot(table: Ints, root: Pose, pose: Pose) -> int:
-    """Where the group at this pose is, or would go."""
+    """Returns the row of the hash table that holds the group at `pose`, or else claims a free row for it."""
     key = round((pose[0] - root[0]) * 1e6) * 73856093 ^ round((pose[1] - root[1]) * 1e6) * 19349663
     key ^= round((math.cos(pose[2]) + 3 * math.sin(pose[2])) * 1e6) * 83492791
     slot = key % len(table)
@@ -46,6 +45,7 @@ def _slot(table: Ints, root: Pose, pose: Pose) -> int:
 
 @inner_kernel
 def _join_group(tree: _Tree, node: int, slot: int, pose: Pose) -> None:
+    """Adds a node to the group in hash row `slot`, which is made if need be, and queues its biased control."""
     links, depth = tree.links, tree.links[node, _DEPTH]
     if tree.table[slot, 0] < 0:
         tree.table[slot, 0] = new = links[0, _GROUPS]
@@ -59,8 +59,8 @@ def _join_group(tree: _Tree, node: int, slot: int, pose: Pose) -> None:
 
 
 @inner_kernel
-def _evaluate(tree: _Tree, task: Task, node: int, new: int, pose: Pose, onward: float) -> tuple[float, bool]:
-    """Fill in a child's state and cost. Returns a lower bound on any plan through it, and whether it is a goal."""
+def _evaluate(tree: _Tree, task: Task, node: int, new: int, pose: Pose, steps_on: float) -> tuple[float, bool]:
+    """Fills in child `new`'s state and cost. Returns a lower bound on plans through it, and whether it is a goal."""
     targets, state = task.targets, tree.states[new]
     predict(targets, tree.states[node], state)
     sense(task.sensor, targets, state, pose, task.search.cautious)
@@ -71,12 +71,12 @@ def _evaluate(tree: _Tree, task: Task, node: int, new: int, pose: Pose, onward: 
     if not task.search.step_cost:
         return tree.costs[new], is_goal
     tree.costs[new] = tree.costs[node] + 1 + _UNFINISHED * math.log(max(determinant(state, 0) / targets[0, GOAL], 1.0))
-    return tree.costs[new] + onward - (not is_goal), is_goal
+    return tree.costs[new] + steps_on - (not is_goal), is_goal
 
 
 @inner_kernel
-def _extend(tree: _Tree, task: Task, group: int, control: int, pose: Pose, onward: float) -> int:
-    """Apply a control, which leads to `pose`, to each node of a group. Returns the first child that can grow, or -1."""
+def _extend(tree: _Tree, task: Task, group: int, control: int, pose: Pose, steps_on: float) -> int:
+    """Gives each node of a group a child at `pose`, by `control`. Returns the first child that can grow, or -1."""
     links, costs, first = tree.links, tree.costs, -1
     slot, node = _slot(tree.table, (tree.poses[0, 0], tree.poses[0, 1], 0.0), pose), links[group, _MEMBER]
     while node >= 0 and links[0, _NODES] < len(tree.states):
@@ -84,7 +84,7 @@ def _extend(tree: _Tree, task: Task, group: int, control: int, pose: Pose, onwar
         while twin >= 0 and links[twin, _CONTROL] != control:
             twin = links[twin, _SIBLING]
         if twin < 0 and costs[node] < costs[-1]:
-            bound, is_goal = _evaluate(tree, task, node, new, pose, onward)
+            bound, is_goal = _evaluate(tree, task, node, new, pose, steps_on)
             if bound < costs[-1]:  # costs only grow, so a dearer node leads nowhere
                 links[new, _PARENT], links[new, _CONTROL], links[new, _DEPTH] = node, control, links[node, _DEPTH] + 1
                 links[new, _SIBLING], links[node, _CHILD], links[0, _NODES] = links[node, _CHILD], new, new + 1
@@ -99,7 +99,7 @@ def _extend(tree: _Tree, task: Task, group: int, control: int, pose: Pose, onwar
 
 @inner_kernel
 def _sample(tree: _Tree, task: Task, fenced: Motion, field: Field | None, random: Ints) -> None:
-    """Each sample draws a group and a control. The first ones are a rollout of the bias, so that there is a plan."""
+    """Grows the tree by random groups and controls. The first samples all follow the bias, so that a plan exists."""
     links, search, is_rollout = tree.links, task.search, True
     unfenced = Motion(fenced.controls, fenced.walls, fenced.fences[:0], fenced.stride)
     for _ in range(search.samples):
@@ -123,17 +123,18 @@ def _sample(tree: _Tree, task: Task, fenced: Motion, field: Field | None, random
         else:
             control = below(random, len(motion.controls))
         end, child = after(motion.controls, control, pose), -1
-        if is_safe(motion.walls, motion.fences, x, y, end[0], end[1], motion.controls[control, BULGE]):
-            onward = steps_to_next(search, motion, control, end[0], end[1], math.cos(heading), math.sin(heading))
-            child = _extend(tree, task, group, control, end, onward)
+        if can_apply(motion, control, pose):
+            steps_on = steps_to_next(search, motion, control, end[0], end[1], math.cos(heading), math.sin(heading))
+            child = _extend(tree, task, group, control, end, steps_on)
         is_rollout = is_rollout and child >= 0 and tree.costs[-1] == np.inf
         if is_rollout:
             links[0, _BEST] = child
 
 
-def _rooted(targets: Floats, start: Pose, room: int) -> _Tree:
+def _new_tree(targets: Floats, start: Pose, room: int) -> _Tree:
+    """Allocates a tree with `room` for so many nodes, which holds only its root, at `start`."""
     links, states = np.full((room + 1, _BEST + 1), -1), np.empty((room, len(targets), STATE))
-    tree = _Tree(links, states, np.zeros(room + 1), np.empty((room, 3)), np.full((4 * room, 2), -1), _NOBODY)
+    tree = _Tree(links, states, np.zeros(room + 1), np.empty((room, 3)), np.full((4 * room, 2), -1), np.zeros(0, bool))
     links[0, [_DEPTH, _MEMBER, _FIRST_UNTRIED, _DEEPEST, _BEST]], links[0, [_IS_UNTRIED, _NODES, _GROUPS]] = 0, 1
     states[0], tree.poses[0] = targets[:, :STATE], start
     tree.costs[0], tree.costs[-1] = sum(xx * yy - xy * xy for _, _, xx, xy, yy in states[0].tolist()), np.inf
@@ -141,12 +142,12 @@ def _rooted(targets: Floats, start: Pose, room: int) -> _Tree:
 
 
 def grow(task: Task, motion: Motion, field: Field, start: Pose, random: Ints) -> tuple[Ints, float]:
-    """The cheapest controls found that finish every target, and their cost.
+    """Grows a tree from `start`. Returns the cheapest controls found that finish every target, and their cost.
 
-    If the samples run out first, the controls of the rollout and an infinite cost. `field` leads to target 0, and the
-    fences bind the first step only.
+    If the samples run out first, it returns the biased controls and an infinite cost. `field` leads to target 0, and
+    the fences bind the first step only.
     """
-    tree = _rooted(task.targets, start, 2 * task.search.samples + 1)
+    tree = _new_tree(task.targets, start, 2 * task.search.samples + 1)
     _sample(tree, task, motion, field if len(field.distance) else None, random)
     path = [tree.links[0, _BEST]]
     while path[-1] > 0:

@@ -9,7 +9,7 @@ import numpy as np
 from aia_core.jit.kernels import inner_kernel
 from aia_core.numerics.arrays import Floats, Ints
 from aia_core.planning.bias import Task
-from aia_core.planning.motion import BULGE, FORWARD, LEFT, TURN, Motion, Pose, after, is_safe
+from aia_core.planning.motion import FORWARD, LEFT, TURN, Motion, Pose, after, can_apply
 from aia_core.planning.targets import GOAL, STATE, XX, XY, YY, determinant, predict, sense
 from aia_core.world.lattice import Field, entry
 from aia_core.world.walls import norm
@@ -21,7 +21,7 @@ _ATTRACTION = 1.0  # cost of each stride that is left to target 0, at each step 
 
 
 class _Levels(NamedTuple):
-    """(step, node, ...). The last node of each step is scratch."""
+    """The search's nodes, in arrays indexed by (step, node). The last node of each step is scratch space."""
 
     states: Floats
     poses: Floats
@@ -31,7 +31,7 @@ class _Levels(NamedTuple):
 
 
 def primitives(controls: Floats, stride: float) -> Ints:
-    """A few of the robot's controls. None stands still."""
+    """Returns the indices of the few controls that the search branches on. None of them stands still."""
     lengths, turns = np.hypot(controls[:, FORWARD], controls[:, LEFT]), np.degrees(controls[:, TURN]).round()
     if controls[1, TURN]:
         return np.flatnonzero(np.where(lengths > 0, np.isin(turns, _ARCS), np.isin(turns, _SPINS)))
@@ -41,6 +41,7 @@ def primitives(controls: Floats, stride: float) -> Ints:
 
 @inner_kernel
 def _add_information(state: Floats, information: Floats) -> None:
+    """Replaces each covariance P by (P⁻¹ + J)⁻¹, where `information` holds J as (target, xx xy yy), in 1 / m²."""
     for k in range(len(state)):
         if information[k, 0] or information[k, 2]:
             scale = 1 / determinant(state, k)
@@ -52,7 +53,7 @@ def _add_information(state: Floats, information: Floats) -> None:
 
 @inner_kernel
 def _stage_cost(task: Task, motion: Motion, field: Field, state: Floats, x: float, y: float) -> float:
-    """Nothing is gained below the threshold. Beyond the horizon nothing is in view, so target 0 attracts the robot."""
+    """Returns the sum of log max(det / goal, 1), plus the strides to an open target 0, which may be out of view."""
     product = 1.0
     for k in range(len(state)):
         product *= max(determinant(state, k) / task.targets[k, GOAL], 1.0) ** 0.25  # which cannot overflow
@@ -67,7 +68,7 @@ def _stage_cost(task: Task, motion: Motion, field: Field, state: Floats, x: floa
 
 @inner_kernel
 def _node_for(levels: _Levels, step: int, pose: Pose, stride: float, count: int) -> int:
-    """The one that holds this pose's cell, or else `count`, which then does."""
+    """Returns the node that holds this pose's cell at this step. An empty cell is given to the new node `count`."""
     cells, width, middle = levels.cells, levels.costs.shape[1], len(levels.cells) / 2
     row = int((pose[0] - levels.poses[0, 0, 0]) / (_CELL * stride) + middle)
     column = int((pose[1] - levels.poses[0, 0, 1]) / (_CELL * stride) + middle)
@@ -79,13 +80,13 @@ def _node_for(levels: _Levels, step: int, pose: Pose, stride: float, count: int)
 
 @inner_kernel
 def _expand(levels: _Levels, task: Task, motion: Motion, field: Field, step: int, parents: int, planned: Floats) -> int:
-    """Fill a step from the one before. Returns the number of its nodes."""
+    """Makes a step's nodes by applying every control to the `parents` of the step before. Returns how many."""
     (states, poses, costs, links, _), count, spare = levels, 0, levels.costs.shape[1] - 1
     for parent in range(parents):
         x, y, _ = pose = poses[step - 1, parent, 0], poses[step - 1, parent, 1], poses[step - 1, parent, 2]
         for control in range(len(motion.controls)):
             end, state = after(motion.controls, control, pose), states[step, spare]
-            if not is_safe(motion.walls, motion.fences, x, y, end[0], end[1], motion.controls[control, BULGE]):
+            if not can_apply(motion, control, pose):
                 continue
             predict(task.targets, states[step - 1, parent], state)
             _add_information(state, planned)
@@ -103,22 +104,16 @@ def _expand(levels: _Levels, task: Task, motion: Motion, field: Field, step: int
     return count
 
 
-def _keep_cheapest(levels: _Levels, step: int, count: int) -> int:
-    kept = levels.costs[step, :count].argsort(kind="stable")[:_WIDEST]
-    for table in levels[:4]:
-        table[step, : len(kept)] = table[step, kept]
-    return len(kept)
-
-
 def _information(state: Floats) -> Floats:
+    """Returns the inverse of each covariance, as (target, xx xy yy)."""
     xx, xy, yy = state[:, XX:].T
     return np.asarray(np.column_stack([yy, -xy, xx]) / (xx * yy - xy * xy)[:, None])
 
 
 def value_iteration(task: Task, motion: Motion, field: Field, start: Pose, planned: Floats) -> tuple[Ints, Floats]:
-    """`planned` is the information that others will add, as (step, target, xx xy yy). `field` leads to target 0.
+    """Searches a horizon for the cheapest controls. Returns them, and `planned` plus the information that they add.
 
-    Returns the best controls, and `planned` with what they add.
+    `planned` is the information that other robots will add, as (step, target, xx xy yy). `field` leads to target 0.
     """
     horizon, side = len(planned), 2 * math.ceil(len(planned) / _CELL) + 3
     shape = horizon + 1, min(side * side * _SECTORS, _WIDEST * len(motion.controls)) + 1
@@ -126,7 +121,10 @@ def value_iteration(task: Task, motion: Motion, field: Field, start: Pose, plann
     levels = _Levels(states, np.empty((*shape, 3)), np.zeros(shape), np.empty((*shape, 2), np.int64), cells)
     states[0, 0], levels.poses[0, 0], depth, count = task.targets[:, :STATE], start, 0, 1
     while depth < horizon and (count := _expand(levels, task, motion, field, depth + 1, count, planned[depth])):
-        depth, count = depth + 1, _keep_cheapest(levels, depth + 1, count)
+        cheapest = levels.costs[depth + 1, :count].argsort(kind="stable")[:_WIDEST]
+        depth, count = depth + 1, len(cheapest)
+        for table in levels[:4]:
+            table[depth, :count] = table[depth, cheapest]
     controls, total, node, before = np.empty(depth, np.int64), planned.copy(), 0, np.empty(states.shape[2:])
     for step in range(depth, 0, -1):
         parent, controls[step - 1] = levels.links[step, node]

@@ -20,8 +20,8 @@ from aia_core.simulation.truth import Truth
 _POSE_HEADINGS = "Timestamp", "Latitude", "Longitude", "Relative altitude (m)", "Heading (rad)"
 
 
-def _rows(scenario: Scenario, frame: LocalFrame, robot: int, route: Floats, first_step: int) -> Iterator[list[str]]:
-    """A row for each reading, and one for each pose from which nothing was heard."""
+def _log_rows(scenario: Scenario, frame: LocalFrame, robot: int, route: Floats, first_step: int) -> Iterator[list[str]]:
+    """Yields the log of one flight along `route`: a row for each reading, and for each pose that heard nothing."""
     truth, poses, start = Truth(scenario), poses_along(route, scenario.robots.stride), datetime.now(timezone.utc)
     listed = [str(item.id) for item in scenario.landmarks.items or ()]
     for step, (pose, (lon, lat)) in enumerate(zip(poses, frame.to_earth(poses[:, :2]), strict=True), first_step):
@@ -34,7 +34,7 @@ def _rows(scenario: Scenario, frame: LocalFrame, robot: int, route: Floats, firs
 
 
 def fly_plans(scenario: Scenario, plans: Path, out: Path | None, overwrite: bool) -> dict[Path, int]:
-    """Returns the logs, and the readings in each."""
+    """Simulates each .plan file in `plans` and writes its log to `out`. Returns each log's number of readings."""
     assert scenario.world.origin is not None
     frame, team = scenario.world.origin.frame, len(scenario.robots.starts or ())
     if not (routes := {path.stem: read_route(path, frame) for path in plan_files(plans)}):
@@ -48,7 +48,7 @@ def fly_plans(scenario: Scenario, plans: Path, out: Path | None, overwrite: bool
     steps = np.zeros(team, np.int64)
     for name, route in routes.items():
         robot, sensor = robots[name], scenario.sensors[robots[name] % len(scenario.sensors)]
-        rows = list(_rows(scenario, frame, robot, route, int(steps[robot])))
+        rows = list(_log_rows(scenario, frame, robot, route, int(steps[robot])))
         steps[robot] += len(poses_along(route, scenario.robots.stride))
         try:
             write_table(folder / f"{name}.csv", [*_POSE_HEADINGS, "Tag ID", sensor.column], rows)

@@ -1,4 +1,4 @@
-"""The simulator's copy of the sensor, which `faults` make differ from what the robots were told."""
+"""Simulates the sensors' readings. The scenario's `faults` make them differ from what the robots were told."""
 
 import math
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from aia_core.sensing.kernel import SensorKernel
 
 _SENSOR, _FADE, _SHADOWING = int(Purpose.SENSOR), int(Purpose.FADE), int(Purpose.SHADOWING)
 _WAVES = 32
-_UNSTATED = 0.5  # of a sensor's doubt: the sigma with which a key that is left out is drawn
+_UNSTATED = 0.5  # of its prior sigma: the sigma with which a calibration that is not stated is drawn
 _WIDEST_DRAW = 4.0  # sigmas
 
 
@@ -31,8 +31,8 @@ class _Faults(NamedTuple):
 
 
 @kernel
-def _shadow(seed: int, landmark: int, places: Floats, distance: float) -> float:
-    """A smooth random field of unit variance over the robot's and the landmark's x and y, as a sum of waves."""
+def _shadowing(seed: int, landmark: int, places: Floats, distance: float) -> float:
+    """Evaluates a random field of unit variance, correlated over `distance`, at a robot's and a landmark's x and y."""
     random, total = stream(seed, _SHADOWING, landmark, 0), 0.0
     for _ in range(_WAVES):
         phase = 2 * math.pi * uniform(random)
@@ -46,6 +46,7 @@ def _shadow(seed: int, landmark: int, places: Floats, distance: float) -> float:
 def _measure(
     sensor: SensorKernel, faults: _Faults, seed: int, step: int, robots: Ints, landmarks: Ints, sights: Floats
 ) -> tuple[Floats, Bools]:
+    """Draws the readings of `Radios.measure` for robots that all carry this sensor."""
     values, received = np.zeros((len(robots), 2)), np.zeros(len(robots), np.bool_)
     noise = fading = stream(seed, _SENSOR, 0, step)
     for row in range(len(robots)):
@@ -58,7 +59,7 @@ def _measure(
         received[row] = uniform(noise) >= faults.dropout
         excess = sensor.outlier(uniform(noise)) if uniform(noise) < faults.outliers else 0.0
         if faults.shadowing:
-            excess += faults.shadowing * _shadow(seed, landmarks[row], sights[row, 4:], faults.shadowing_distance)
+            excess += faults.shadowing * _shadowing(seed, landmarks[row], sights[row, 4:], faults.shadowing_distance)
         for component in range(sensor.component_count()):
             prediction = sensor.predict(offset, sights[row, 3], component)
             values[row, component] = calibrated(prediction, faults.scale, faults.offsets[landmarks[row]] + excess)
@@ -67,7 +68,8 @@ def _measure(
     return values, received
 
 
-def _faults(scenario: Scenario, k: int) -> _Faults:
+def _draw_faults(scenario: Scenario, k: int) -> _Faults:
+    """Draws sensor k's true calibration, and each landmark's own reach and offset."""
     sensor, faults, count = scenario.sensors[k], scenario.faults, len(scenario.every_landmark)
     draws = generator(scenario.seed, Purpose.RADIOS).standard_normal((2, count)).clip(-_WIDEST_DRAW, _WIDEST_DRAW)
     reaches = sensor.range * faults.reach * (1 + faults.reach_spread * draws[0]).clip(0)
@@ -83,14 +85,14 @@ def _faults(scenario: Scenario, k: int) -> _Faults:
 class Radios:
     def __init__(self, scenario: Scenario) -> None:
         self._seed, self._sensors = scenario.seed, [sensor.kernel() for sensor in scenario.sensors]
-        self._faults = [_faults(scenario, k) for k in range(len(scenario.sensor_ranges))]
-        # At which each landmark can be heard.
+        self._faults = [_draw_faults(scenario, k) for k in range(len(scenario.sensor_ranges))]
+        # The greatest distance at which each landmark can be heard, in metres.
         self.farthest = np.max([faults.reaches for faults in self._faults], axis=0) * (1 + scenario.faults.fade)
 
     def measure(self, step: int, robots: Ints, landmarks: Ints, sights: Floats) -> tuple[Floats, Bools]:
-        """Readings, and which arrive.
+        """Draws a reading for each pair of a robot and a landmark. Returns them as (pair, 2), and which arrive.
 
-        A row of `sights` is the landmark's offset, the robot's heading, and then x and y of each of the two.
+        A row of `sights` is dx, dy and dz to the landmark, the robot's heading, its x and y, and the landmark's.
         """
         values, received = np.zeros((len(robots), 2)), np.zeros(len(robots), bool)
         for k, faults in enumerate(self._faults):

@@ -16,8 +16,8 @@ from aia_core.simulation.radios import Radios
 from aia_core.world.space import Space
 
 
-def _from_priors(scenario: Scenario, priors: Priors, space: Space) -> Floats:
-    """Drawn again where that takes one out of the world."""
+def _draw_from_priors(scenario: Scenario, priors: Priors, space: Space) -> Floats:
+    """Draws each landmark's x and y from its prior, and again while that falls outside the world."""
     random = generator(scenario.seed, Purpose.TRUTHS)
     points, redraw = priors.mean.copy(), np.ones(len(priors.ids), bool)
     for _ in range(100):
@@ -29,42 +29,36 @@ def _from_priors(scenario: Scenario, priors: Priors, space: Space) -> Floats:
     return points
 
 
-def _priors_of_everything(scenario: Scenario) -> Priors:
+def _all_priors(scenario: Scenario) -> Priors:
+    """Returns the priors of the listed landmarks, and then of the unlisted ones."""
     others = [LandmarkItem(id=item.id) for item in scenario.faults.unlisted]
     return Priors.of(scenario, items=[*(scenario.landmarks.items or ()), *others])
 
 
 def with_truth(scenario: Scenario) -> Scenario:
-    """Draw each missing truth from its prior, or else evenly over the part of the area that robots can drive to."""
-    items, priors, space = scenario.every_landmark, _priors_of_everything(scenario), Space.of(scenario)
-    points = _from_priors(scenario, priors, space)
+    """Fills in each missing true position: drawn from its prior, or else evenly over where robots can drive."""
+    items, priors, space = scenario.every_landmark, _all_priors(scenario), Space.of(scenario)
+    points = _draw_from_priors(scenario, priors, space)
     anywhere = priors.anywhere & np.array([item.truth is None for item in items], bool)
     if anywhere.any():
         points[anywhere] = draw_places(scenario, space, int(anywhere.sum()), Purpose.PLACES, None)
     heights = generator(scenario.seed, Purpose.HEIGHTS).normal(priors.heights[:, 0], priors.heights[:, 1]).round(6)
-    drawn = [
-        item.model_copy(
-            update={
-                "truth": item.truth or point,
-                "true_height": height if item.true_height is None else item.true_height,
-            }
-        )
-        for item, point, height in zip(items, points.tolist(), heights.tolist(), strict=True)
-    ]
+    drawn = []
+    for item, point, height in zip(items, points.tolist(), heights.tolist(), strict=True):
+        true_height = height if item.true_height is None else item.true_height
+        drawn.append(item.model_copy(update={"truth": item.truth or point, "true_height": true_height}))
     listed = len(scenario.landmarks.items or ())
     # Spelt out, so that the run folder means the same when it is read as a log.
     update = {"items": drawn[:listed], "height_sigma": scenario.landmarks.height_sigma or 0.0}
-    landmarks = scenario.landmarks.model_copy(update=update)
-    return scenario.model_copy(
-        update={"landmarks": landmarks, "faults": scenario.faults.model_copy(update={"unlisted": drawn[listed:]})}
-    )
+    faults = scenario.faults.model_copy(update={"unlisted": drawn[listed:]})
+    return scenario.model_copy(update={"landmarks": scenario.landmarks.model_copy(update=update), "faults": faults})
 
 
 class Truth:
     def __init__(self, scenario: Scenario) -> None:
         self._problem = problem = Problem(scenario)
         self._seed, self._robots = scenario.seed, scenario.robots
-        items, self._priors = with_truth(scenario).every_landmark, _priors_of_everything(scenario)
+        items, self._priors = with_truth(scenario).every_landmark, _all_priors(scenario)
         self.points = np.array([item.truth for item in items], float).reshape(-1, 2)
         self._heights = np.array([item.true_height for item in items], float)
         self._radios = Radios(scenario)
@@ -77,7 +71,7 @@ class Truth:
         self.lower_bound = max(self._bound_by_distance(), self._bound_by_area(scenario))
 
     def _bound_by_distance(self) -> int:
-        """No team is done before its nearest robot could hear the farthest static landmark that needs a visit."""
+        """Returns the steps before the nearest robot could hear the farthest static landmark that needs a visit."""
         problem, goal = self._problem, self._problem.settings.landmarks
         needed = np.zeros(len(self.points), bool)
         needed[: len(problem.priors.ids)] = ~goal.is_met_by(problem.priors.covariance)
@@ -87,12 +81,12 @@ class Truth:
         return max(self._steps_to((away - reach).max(initial=0)), int(needed.any()))
 
     def _steps_to(self, metres: float) -> int:
-        """And back, with a battery."""
+        """Returns the steps to travel so far, and back again if the robots have batteries."""
         problem = self._problem
         return math.ceil((2 * metres - problem.endurance.home_radius if problem.endurance else metres) / problem.stride)
 
     def _bound_by_area(self, scenario: Scenario) -> int:
-        """To discover, the team must sweep the area, which a robot does at its speed times twice its reach."""
+        """Returns the least steps to sweep the area for unlisted landmarks, at a swath of twice the reach; else 0."""
         problem, faults = self._problem, scenario.faults
         if not problem.discovers:
             return 0
@@ -104,13 +98,16 @@ class Truth:
         return max(math.ceil(sweep), self._steps_to(away.max(initial=0) - reach))
 
     def alive(self, step: int) -> Ints:
+        """Returns the robots that are not yet lost."""
         return np.flatnonzero(self._lost_at > step)
 
     def _pose_noise(self, step: int) -> Floats:
+        """Draws a fresh position error for each robot, as (robot, 2) in metres."""
         shape = len(self._problem.starts), 2
         return generator(self._seed, Purpose.POSE_ERROR, step).normal(0, self._robots.position_sigma, shape)
 
     def advance_to(self, step: int) -> None:
+        """Moves the mobile landmarks, and the robots' Gauss-Markov position errors, on to `step`."""
         priors, robots = self._priors, self._robots
         while self._step < step:
             self._step += 1
@@ -123,7 +120,7 @@ class Truth:
                 self.pose_errors = kept * self.pose_errors + math.sqrt(1 - kept**2) * self._pose_noise(self._step)
 
     def sense(self, step: int, robots: Ints, poses: Floats, heights: Floats | None = None) -> Scans:
-        """The scans of `robots`, which report `poses`, and are at the scenario's altitude unless `heights` differ.
+        """Simulates the scans of `robots`, which report (robot, 3) `poses`, at `heights` or the scenario's altitude.
 
         A vehicle steers by the position it reports, so it is the true one that strays from the plan.
         """
