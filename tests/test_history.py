@@ -10,6 +10,7 @@ import pytest
 
 import aia_core
 from aia_core.errors import InputWarning
+from aia_core.mission.loop import simulate
 from fieldwork import aia
 
 ROOT = Path(__file__).parents[1]
@@ -126,3 +127,16 @@ def test_the_documented_plot_is_drawn(tmp_path, monkeypatch):
     page = (ROOT / "docs" / "python.md").read_text("utf-8").split("## Plot a mission's history")[1]
     exec(page.split("```python\n")[1].split("```")[0], {})
     assert (tmp_path / "history.png").stat().st_size
+
+
+def test_every_steps_estimates_come_back_though_only_changes_are_kept():
+    beliefs, keys = [], {"world.obstacles": [], "robots.endurance": None, "max_steps": 60}
+    record = simulate(aia_core.load("search", keys), watcher=lambda step, belief: beliefs.append(belief) is None)
+    assert len(beliefs[0].ids) < len(beliefs[-1].ids) and len(record.frames) == len(beliefs)
+    for step in np.random.default_rng(0).permutation(len(beliefs)):
+        frame, belief, known = record.frames[step], beliefs[step], len(beliefs[step].ids)
+        for name in ("mean", "covariance", "status", "unplaced"):
+            assert np.array_equal(getattr(frame, name)[:known], getattr(belief, name))
+        assert frame.unplaced[known:].all() and len(frame.mean) == len(record.landmarks)
+    dense = sum(frame.mean.nbytes + frame.covariance.nbytes for frame in record.frames)
+    assert record.frames._rows.nbytes < dense / 2

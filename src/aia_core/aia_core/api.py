@@ -2,8 +2,9 @@
 
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -20,7 +21,7 @@ from aia_core.mission.waypoints import read_waypoints
 from aia_core.numerics.arrays import Floats
 from aia_core.output.folder import claim_folder, write_run
 from aia_core.output.history import History, history_of, read_history
-from aia_core.output.record import Record
+from aia_core.output.record import Frame, Record
 from aia_core.output.result import VERSION, result_document
 from aia_core.scenario.schema import Scenario
 
@@ -50,7 +51,12 @@ class Result:
     lower_bound: int | None  # on the steps
     seconds: float  # of computing
     landmarks: tuple[Landmark, ...]
-    history: History | None = field(default=None, repr=False, compare=False)
+    _history: History | Sequence[Frame] | None = field(default=None, repr=False, compare=False)
+
+    @cached_property
+    def history(self) -> History | None:
+        """The mission step by step, or None for a log. It can be large, so it is made on first use."""
+        return history_of(self._history) if isinstance(self._history, Sequence) else self._history
 
 
 def _result_from_document(document: Mapping[str, Any]) -> Result:
@@ -75,7 +81,7 @@ def _finish_run(record: Record, folder: Path | None, report: bool) -> Result:
     """Return a mission's result with its history, and write its run folder if `folder` is given."""
     if folder:
         write_run(record, folder, report=report)
-    return replace(_result_from_document(result_document(record)), history=history_of(record))
+    return replace(_result_from_document(result_document(record)), _history=record.frames)
 
 
 def load(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -157,7 +163,7 @@ def read_result(folder: str | Path) -> Result:
     if is_log or not path.with_name("poses.csv").exists():
         return result
     try:
-        return replace(result, history=read_history(path.parent, document))
+        return replace(result, _history=read_history(path.parent, document))
     except (InputError, ValueError, KeyError, TypeError) as error:
         warnings.warn(f"{folder}: the history cannot be read, and is left out: {error}", InputWarning, 2)
         return result

@@ -13,7 +13,7 @@ from aia_core.flightplan.planner import Planned
 from aia_core.flightplan.qgc import write_plan
 from aia_core.geo.kml import Kml
 from aia_core.output.console import aligned
-from aia_core.output.folder import claim_folder, spare_inputs
+from aia_core.output.folder import claim_folder, reporting_write_errors, spare_inputs
 from aia_core.output.scene import COLOURS
 
 
@@ -55,7 +55,7 @@ def _write_kml(planned: Planned, path: Path) -> None:
 
 def write_plans(planned: Planned, folder: Path, autopilot: str, report: bool) -> None:
     origin = planned.brief.scenario.world.origin
-    try:
+    with reporting_write_errors(folder):
         for stale in _own_files(folder):  # one from an earlier plan would not keep clear of these
             stale.unlink()
         for flight in planned.flights:
@@ -65,8 +65,6 @@ def write_plans(planned: Planned, folder: Path, autopilot: str, report: bool) ->
             _write_kml(planned, folder / "flights.kml")
         if planned.flights and report:
             write_plan_page(planned, folder / "report.html")
-    except OSError as error:
-        raise InputError(f"{error.filename or folder}: cannot be written: {error.strerror}") from None
 
 
 def summary_text(planned: Planned, folder: Path) -> str:

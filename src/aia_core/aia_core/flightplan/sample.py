@@ -7,6 +7,7 @@ import numpy as np
 from aia_core.errors import InputError
 from aia_core.geo.frame import LocalFrame
 from aia_core.geo.kml import Kml
+from aia_core.output.folder import reporting_write_errors
 from aia_core.output.scene import COLOURS
 
 _FRAME = LocalFrame(7.0950, 46.9850)  # farmland
@@ -45,7 +46,7 @@ def write_sample(folder: Path) -> list[Path]:
     paths = [folder / name for name in (*_OUTLINES, "pads.kml", "site.yaml")]
     if taken := [path for path in paths if path.exists()]:
         raise InputError(f"{taken[0]}: already exists; choose another folder")
-    try:
+    with reporting_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
         for file, (name, colour, corners) in _OUTLINES.items():
             kml = Kml(name)
@@ -56,6 +57,4 @@ def write_sample(folder: Path) -> list[Path]:
             kml.point("Pads", f"robot_{robot}", COLOURS["robot"], place)
         kml.write(folder / "pads.kml")
         (folder / "site.yaml").write_text(_SCENARIO, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{error.filename or folder}: cannot be written: {error.strerror}") from None
     return paths

@@ -37,4 +37,4 @@ def allowance(scenario: Scenario) -> float:
 def for_autopilots(scenario: Scenario) -> Scenario:
     """The scenario with the flight limits that stock PX4 and ArduCopter need, wherever the scenario states none."""
     stated = scenario.flight.model_dump(exclude_unset=True, exclude_none=True)
-    return scenario.model_copy(update={"flight": scenario.flight.model_copy(update=_AUTOPILOT_DEFAULTS | stated)})
+    return scenario.updated("flight", **_AUTOPILOT_DEFAULTS | stated)

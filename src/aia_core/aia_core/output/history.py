@@ -1,5 +1,6 @@
 """A mission step by step, as arrays for plotting: made from its record, or read from its run folder."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from aia_core.files.tables import read_table
 from aia_core.models.messages import Role, Status
 from aia_core.numerics.arrays import Floats
 from aia_core.numerics.ellipses import CHI2_95
-from aia_core.output.record import Record
+from aia_core.output.record import Frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +30,10 @@ class History:
     statuses: np.ndarray  # (step, landmark) of str, as `Landmark.status`
 
 
-def history_of(record: Record) -> History:
-    """Stack the frames of a mission's record into arrays."""
+def history_of(frames: Sequence[Frame]) -> History:
+    """Stack a mission's frames into arrays."""
     times, poses, heights, roles, means, covariances, statuses = (
-        np.array([getattr(frame, name) for frame in record.frames])
+        np.array([getattr(frame, name) for frame in frames])
         for name in ("time", "poses", "heights", "roles", "mean", "covariance", "status")
     )
     role_names, status_names = (np.array([code.name.lower() for code in kind], object) for kind in (Role, Status))

@@ -1,7 +1,7 @@
 """All that is recorded of a mission or a log. The run folder and the report are made from it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 
@@ -54,7 +54,7 @@ class Record:
     scenario: Scenario  # one for a log may have no world and no robots
     robots: tuple[str, ...]
     landmarks: tuple[str, ...]
-    frames: list[Frame]  # never empty; in a mission, one for each step from step 0
+    frames: Sequence[Frame]  # never empty; in a mission, one for each step from step 0
     readings: Readings
     ambiguous: Bools  # for each landmark: it ended as a ring or as several modes
     seconds: float  # of computing

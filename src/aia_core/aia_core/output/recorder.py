@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from aia_core.models.messages import Belief, Scans, Status
-from aia_core.models.priors import Priors
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats, Ints
+from aia_core.output.frames import Frames, estimate_table
 from aia_core.output.record import Frame, Readings, Record
 from aia_core.scenario.schema import Scenario
+
+_NO_ESTIMATES = np.zeros((0, 2)), np.zeros((0, 2, 2)), np.zeros(0, np.int64)
 
 
 class Recorder:
@@ -19,12 +21,13 @@ class Recorder:
         self._scenario, self._title = scenario, title
         self._scans = [Scans.join(0, [])]
         self._heights = np.full(len(scenario.robots.starts or ()), scenario.robots.altitude)
-        self.frames: list[Frame] = []
+        self._frames: list[Frame] = []  # with no estimates, which `_changes` hold
+        self._table, self._changes = np.zeros((0, 8)), list[tuple[int, Ints, Floats]]()
 
     def copy(self) -> "Recorder":
         """Return a copy that can be added to and finished without changing this recorder."""
         other = copy(self)
-        other._scans, other.frames = [*self._scans], [*self.frames]
+        other._scans, other._frames, other._changes = [*self._scans], [*self._frames], [*self._changes]
         return other
 
     def _time_at(self, step: int) -> float:
@@ -37,43 +40,38 @@ class Recorder:
 
     def add_frame(self, step: int, poses: Floats, roles: Ints, belief: Belief, truth: Floats | None) -> None:
         """Record one step's poses and estimates. `truth`, (landmark, 2), includes the landmarks not yet discovered."""
-        estimate = belief.mean, belief.covariance, belief.status
-        self.frames.append(Frame(self._time_at(step), poses, roles, *estimate, truth, self._heights, belief.unplaced))
+        before, self._table = self._table, estimate_table(belief)
+        is_changed = np.ones(len(self._table), bool)
+        is_changed[: len(before)] = (self._table[: len(before)] != before).any(1)
+        self._changes.append((len(self._frames), np.flatnonzero(is_changed), self._table[is_changed]))
+        self._frames.append(Frame(self._time_at(step), poses, roles, *_NO_ESTIMATES, truth, self._heights))
 
-    def _pad_frames(self, priors: Priors) -> Floats | None:
-        """Pad early frames with the priors of landmarks found later. Return the true positions of those never found."""
+    def _match_truths(self, ids: tuple[str, ...]) -> Floats | None:
+        """Put each frame's truths in the order of `ids`. Return the true positions of the landmarks never found."""
         row_of = {str(item.id): row for row, item in enumerate(self._scenario.every_landmark)}
-        rows, all_truths = [row_of.get(name, -1) for name in priors.ids], self.frames[-1].truth
+        rows, all_truths = [row_of.get(name, -1) for name in ids], self._frames[-1].truth
         source = truth = None
-        for step, frame in enumerate(self.frames):
+        for step, frame in enumerate(self._frames):
             if frame.truth is not source:  # static truths stay one array
                 source, truth = frame.truth, None if frame.truth is None or -1 in rows else frame.truth[rows]
-            later = slice(len(frame.mean), None)
-            self.frames[step] = replace(
-                frame,
-                mean=np.concatenate([frame.mean, priors.mean[later]]),
-                covariance=np.concatenate([frame.covariance, priors.covariance[later]]),
-                status=np.concatenate([frame.status, np.full(len(rows), Status.OPEN)[later]]),
-                truth=truth,
-                unplaced=np.r_[frame.unplaced, priors.anywhere[later]],
-            )
+            self._frames[step] = replace(frame, truth=truth)
         return None if all_truths is None else np.delete(all_truths, [row for row in rows if row >= 0], axis=0)
 
     def _freeze_truths(self, fixed_at: Sequence[float]) -> None:
         """Hold each landmark's true position from the time that its estimate was frozen, to judge it by that."""
         times, held = np.array(fixed_at), None
-        for step, frame in enumerate(self.frames if np.isfinite(times).any() else ()):
+        for step, frame in enumerate(self._frames if np.isfinite(times).any() else ()):
             if frame.truth is not None:
                 held = frame.truth if held is None else np.where((times < frame.time)[:, None], held, frame.truth)
-                self.frames[step] = replace(frame, truth=held)
+                self._frames[step] = replace(frame, truth=held)
 
     def finish(self, belief: Belief, seconds: float, lower_bound: int | None, interrupted: bool) -> Record:
         """Return the mission's record, given its last belief and its computing time."""
         problem, index_of = Problem(self._scenario), {name: i for i, name in enumerate(belief.ids)}
         is_open_ended = problem.discovers or self._scenario.faults.unlisted
-        undiscovered = self._pad_frames(problem.priors_for(belief.ids)) if is_open_ended else None
+        undiscovered = self._match_truths(belief.ids) if is_open_ended else None
         batches = sorted(
-            (scans.numbered(index_of) for scans in self._scans if scans.step < len(self.frames)),
+            (scans.numbered(index_of) for scans in self._scans if scans.step < len(self._frames)),
             key=lambda scans: (scans.step, scans.robots[:1].tolist()),
         )
         robots = np.concatenate([scans.robots[scans.owners] for scans in batches])
@@ -86,7 +84,10 @@ class Recorder:
             problem.sensor_of[robots],
         )
         self._freeze_truths(belief.findings.fixed_at)
+        priors, count = problem.priors_for(belief.ids), len(belief.ids)  # a landmark has its prior until it is found
+        unheard = np.c_[priors.mean, priors.covariance.reshape(-1, 4), np.full(count, Status.OPEN), priors.anywhere]
+        frames = Frames(self._frames, [(-1, np.arange(count), unheard), *self._changes])
         return Record(
-            self._title, self._scenario, problem.names, belief.ids, self.frames, readings,
+            self._title, self._scenario, problem.names, belief.ids, frames, readings,
             belief.ambiguous, seconds, belief.findings, lower_bound, interrupted, undiscovered=undiscovered,
         )  # fmt: skip
