@@ -41,6 +41,15 @@ def test_clearance_matches_shapely(enough):
         assert clearance(walls, *a, *b, enough) == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.parametrize("stride", [0.1, 0.2, 0.6, 1.0])
+def test_a_wall_on_round_coordinates_has_no_gap(stride):
+    """Its pieces then end on the borders of the index's buckets, where rounding decides which they are in."""
+    walls = Space(WorldSection(bounds=[0, 0, 10, 10], obstacles=[[[4, 0], [9, 0], [9, 6], [4, 6]]]), 0, stride).walls
+    for share in np.linspace(0.001, 0.999, 500).tolist():
+        assert clearance(walls, 3.99, 6 * share, 4.01, 6 * share, 1e-5) == 0
+        assert clearance(walls, 4 + 5 * share, 5.99, 4 + 5 * share, 6.01, 1e-5) == 0
+
+
 def test_the_way_round_a_wall_matches_the_closed_form():
     starts = np.array([[2.0, 2.0]])
     geodesics = Geodesics(space_with([[4.9, 0], [5.1, 0], [5.1, 7], [4.9, 7]]), starts)

@@ -31,8 +31,8 @@ def index_walls(edges: Floats, bounds: Floats, radius: float, stride: float) -> 
     extent = bounds[2:] - bounds[:2]
     size = max(stride / 2, radius, math.sqrt(extent.prod() / 250_000), extent.max() / 5000)
     shape = (extent // size).astype(np.int64) + 1
-    # Pieces no longer than a bucket touch at most four of them.
-    parts = np.clip(np.ceil(np.hypot(*(edges[:, 2:] - edges[:, :2]).T) / size), 1, None).astype(np.int64)
+    # A piece that is shorter than a bucket touches at most four. One just as long can skip a bucket, through rounding.
+    parts = (np.hypot(*(edges[:, 2:] - edges[:, :2]).T) / (0.99 * size)).astype(np.int64) + 1
     owner = np.repeat(np.arange(len(edges)), parts)
     number = (np.arange(len(owner)) - np.repeat(parts.cumsum() - parts, parts))[:, None]
     along = (edges[owner, 2:] - edges[owner, :2]) / parts[owner, None]
