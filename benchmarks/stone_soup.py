@@ -14,7 +14,7 @@ from aia_core.errors import InputError
 from aia_core.loading.store import load_scenario
 from aia_core.mission.loop import Loop, simulate
 from aia_core.mission.rehearsal import rehearse
-from aia_core.models.messages import Role
+from aia_core.models.messages import Plan, Role
 from aia_core.output.record import Record
 from aia_core.scenario.schema import Scenario
 
@@ -33,11 +33,10 @@ class PeerLoop(Loop):
         super().__init__(scenario)
         self._team = SoupTeam(self.problem, manager, tuning)
 
-    def _move(self) -> None:
-        """Record this step, and put each robot at the pose that its manager chooses."""
-        roles = np.full(len(self._poses), Role.GATHER)
-        self._recorder.add_frame(self.step, self._poses, roles, self.belief, self._truth.points)
-        self._poses = self._team.step(self.belief, self._poses)
+    def plan(self) -> dict[int, Plan]:
+        """A step for each robot, to the pose that its manager chooses."""
+        poses = self._team.step(self.belief, self.poses)
+        return {robot: Plan(Role.GATHER, -1, pose[None]) for robot, pose in enumerate(poses)}
 
 
 def simulate_peer(scenario: Scenario, manager: str, tuning: "Tuning", most_seconds: float) -> Record:

@@ -4,13 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aia_core.assignment.dispatcher import Dispatcher
-from aia_core.estimation.estimator import Estimator
 from aia_core.flight.guidance import Guidance
+from aia_core.mission.loop import Loop
 from aia_core.models.messages import Belief, snap_poses
-from aia_core.models.problem import Problem
-from aia_core.planning.planner import Planner
-from aia_core.simulation.truth import Truth, with_truth
 
 SAMPLES = 20  # in each step
 
@@ -31,29 +27,27 @@ class Flown:
         return self.states[::SAMPLES, :, 0]
 
 
+class DroneLoop(Loop):
+    def __init__(self, world, loses_plan):
+        super().__init__(world)
+        self.drones = [Guidance(world, 0, np.array([x, y, world.robots.altitude])) for x, y, _ in self.poses]
+        self.roles, self.states = [], [np.array([[drone.trajectory.at(0)] for drone in self.drones])]
+        self.loses_plan = loses_plan
+
+    def move(self, plans):
+        times = self.problem.settings.robots.step_time * np.linspace(self.step, self.step + 1, SAMPLES + 1)
+        is_last = self.problem.network.is_exchange(self.step + 1)
+        for robot, plan in plans.items():
+            if not self.loses_plan(self.step, robot):
+                self.drones[robot].fly(times[0], times[-1], plan.waypoints, plan.territory, is_last)
+        self.roles.append([plan.role for plan in plans.values()])
+        self.states.append(np.array([drone.trajectory.at(times[1:]) for drone in self.drones]))
+        headings = [plan.waypoints[0, 2] for plan in plans.values()]
+        return snap_poses(np.column_stack([self.states[-1][:, -1, 0, :2], headings]))
+
+
 def fly(world, loses_plan=lambda step, robot: False):
-    world = with_truth(world)
-    problem, truth, step_time = Problem(world), Truth(world), world.robots.step_time
-    estimator, dispatcher, team = Estimator(problem), Dispatcher(problem), np.arange(len(problem.names))
-    planners = [Planner(problem, robot) for robot in team.tolist()]
-    drones = [Guidance(world, 0, np.array([x, y, problem.altitude])) for x, y, _ in problem.starts]
-    poses, roles, states = problem.starts.copy(), [], [np.array([[drone.trajectory.at(0)] for drone in drones])]
-    for step in range(world.max_steps):
-        estimator.fuse(scans := truth.sense(step, team, poses))
-        if problem.is_exchange(step):
-            if (belief := estimator.belief()).finished:
-                break
-            for planner, order in zip(planners, dispatcher.orders(belief), strict=True):
-                planner.brief(belief, order)
-        else:
-            for robot, planner in enumerate(planners):
-                planner.hear(scans.pick(robot))
-        plans = [planner.plan(step, pose) for planner, pose in zip(planners, poses, strict=True)]
-        times = step_time * np.linspace(step, step + 1, SAMPLES + 1)
-        for robot, (drone, plan) in enumerate(zip(drones, plans, strict=True)):
-            if not loses_plan(step, robot):
-                drone.fly(times[0], times[-1], plan.waypoints, plan.territory, problem.is_exchange(step + 1))
-        roles.append([plan.role for plan in plans])
-        states.append(np.array([drone.trajectory.at(times[1:]) for drone in drones]))
-        poses = snap_poses(np.column_stack([states[-1][:, -1, 0, :2], [plan.waypoints[0, 2] for plan in plans]]))
-    return Flown(belief, np.array(roles), np.concatenate(states, axis=1).swapaxes(0, 1)[..., :2])
+    loop = DroneLoop(world, loses_plan)
+    while not loop.is_over:
+        loop.advance({})
+    return Flown(loop.belief, np.array(loop.roles), np.concatenate(loop.states, axis=1).swapaxes(0, 1)[..., :2])

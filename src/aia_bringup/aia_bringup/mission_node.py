@@ -153,7 +153,7 @@ class MissionNode(AiaNode):
         alive = set(self._roll_call.robots) & set(self._team)
         if unheard := alive - self._log.scans[step].keys():
             return self.topics_of(topics.SCAN, unheard)
-        if self.problem.is_exchange(step) and step not in self._log.beliefs:
+        if self.problem.network.is_exchange(step) and step not in self._log.beliefs:
             return [topics.BELIEF.name]
         if self._log.is_over or time.monotonic() > self._called_at + self._patience:
             return []

@@ -86,7 +86,9 @@ class EstimatorNode(AiaNode):
 
     def _is_exchange_due(self) -> bool:
         status = self._status
-        return status is not None and status.step > self._estimator.step and self.problem.is_exchange(status.step)
+        return (
+            status is not None and status.step > self._estimator.step and self.problem.network.is_exchange(status.step)
+        )
 
     def missing_topics(self) -> list[str]:
         return [topics.STATUS.name] if time.monotonic() > self._status_due_by else self._exchange_waits_on()

@@ -13,7 +13,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from aia_core.errors import InputError
 from aia_core.flight.geofence import Geofence
-from aia_core.flight.guidance import check_flyable, is_aloft
+from aia_core.flight.guidance import check_flyable
 from aia_core.flight.headings import Headings
 from aia_core.flight.reference import Reference
 from aia_core.flight.sequencer import LIFT_HEIGHT, Phase, Sequencer, Stage
@@ -269,7 +269,7 @@ class MavrosLink(AiaNode):
         return "hovers below half its altitude" if self._stage == Stage.FLY and not self._is_aloft() else ""
 
     def _is_aloft(self) -> bool:
-        return self._position is not None and is_aloft(self._position[2], self.problem.altitude)
+        return self._position is not None and self.problem.ground.is_aloft(self._position)
 
     def _publish_vehicle_status(self, now: float, reason: str) -> None:
         at_work = self._stage != Stage.IDLE and self._is_aloft() and not self._reason_to_withdraw()

@@ -129,7 +129,7 @@ class ScannerNode(AiaNode):
         near = [row for row in self._readings if abs(row[0] - called) <= _BEFORE * self.step_time]
         near.sort(key=lambda row: -abs(row[0] - called))  # so that each landmark's closest in time is kept
         poses = self._poses_at(np.array([called, *(row[0] for row in near)]))
-        if not abs(poses[0, 2] - self.problem.altitude) <= self._height_tolerance:
+        if not abs(poses[0, 2] - self.problem.ground.flight_z(poses[0])) <= self._height_tolerance:
             return [topics.ODOMETRY.name]  # stale, or still climbing
         shifts = np.linalg.norm(poses[1:, :3] - poses[0, :3], axis=1)
         is_fresh = (shifts <= self._max_shift) & (np.abs(poses[1:, 3] - poses[0, 3]) <= self._max_turn)

@@ -10,7 +10,7 @@ from aia_msgs.msg import FlightLog, MissionStatus, Plan, VehicleStatus
 from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import Odometry
 
-from aia_core.flight.guidance import Guidance, check_flyable, is_aloft
+from aia_core.flight.guidance import Guidance, check_flyable
 from aia_core.flight.headings import Headings
 from aia_core.numerics.arrays import Floats
 from aia_ros import convert, topics
@@ -71,16 +71,16 @@ class TrajectoryNode(AiaNode):
         if status.state == MissionStatus.WAITING:
             return
         self._publish_log()
-        stamp, altitude, phase = nanoseconds(status.header.stamp), self.problem.altitude, self._phase
+        stamp, flight_z, phase = nanoseconds(status.header.stamp), self._flight_z(point), self._phase
         start = self._start_time(stamp / SECOND)
         self._guidance, self._plan = Guidance(self.problem.settings, start, point), None
         if status.state in _ENDING:
             self._guidance.change_height(start, self._ground)
             phase = FlightLog.DESCENDING
-        elif not is_aloft(point[2], altitude) and status.state != MissionStatus.TAKING_OFF:
+        elif not self.problem.ground.is_aloft(point) and status.state != MissionStatus.TAKING_OFF:
             phase = FlightLog.ON_GROUND  # a drone that the pilot has brought down stays down
-        elif abs(point[2] - altitude) > self._guidance.allowance / 2 or phase != FlightLog.FLYING:
-            self._guidance.change_height(start, self.problem.altitude)
+        elif abs(point[2] - flight_z) > self._guidance.allowance / 2 or phase != FlightLog.FLYING:
+            self._guidance.change_height(start, flight_z)
             phase = FlightLog.CLIMBING
         self._set_phase_and_publish(phase, stamp, start)
 
@@ -97,13 +97,16 @@ class TrajectoryNode(AiaNode):
         if (self._guidance or (has_started and self._link_steers)) and phase != FlightLog.LANDED:
             self._track.append([time, *position, self._vehicle.error if self._vehicle and self._link_steers else -1])
             if self._guidance and time >= self._guidance.trajectory.end:
-                if phase == FlightLog.CLIMBING and abs(position[2] - self.problem.altitude) < 0.5:
+                if phase == FlightLog.CLIMBING and abs(position[2] - self._flight_z(position)) < 0.5:
                     self._phase = FlightLog.FLYING
                 elif phase == FlightLog.DESCENDING and (self._vehicle is None or self._vehicle.parked):
                     self._phase = FlightLog.LANDED
             if self._phase != phase or time > self._track[0][0] + self.step_time:
                 self._publish_log()
         self._act()
+
+    def _flight_z(self, position: Floats) -> float:
+        return float(self.problem.ground.flight_z(position))
 
     def _start_time(self, stamp: float) -> float:
         """Return the earliest time [s] at which a trajectory for the step called at `stamp` [s] can begin."""
@@ -117,13 +120,13 @@ class TrajectoryNode(AiaNode):
         stamp = nanoseconds(status.header.stamp)
         start = self._start_time(stamp / SECOND)
         if self._guidance is None:
-            aloft = is_aloft(position[2], self.problem.altitude)
+            aloft = self.problem.ground.is_aloft(position)
             # A node that restarts in mid-air takes over, but a drone that missed the take-off stays down.
             is_due = status.state == MissionStatus.TAKING_OFF or (aloft and status.state != MissionStatus.WAITING)
             if is_due and not self._link_steers:  # such a link sends an anchor when it is ready
                 self._guidance = Guidance(self.problem.settings, start, position)
-                self._ground = 0.0 if aloft else position[2]
-                self._guidance.change_height(start, self.problem.altitude)
+                self._ground = float(self.problem.ground.elevation(position)) if aloft else position[2]
+                self._guidance.change_height(start, self._flight_z(position))
                 self._set_phase_and_publish(FlightLog.CLIMBING, stamp, start)
         elif status.state in _ENDING:
             if self._phase < FlightLog.DESCENDING:
@@ -145,7 +148,9 @@ class TrajectoryNode(AiaNode):
             self._planned_at, self.figures["step"] = called, plan.step
             self._publish_log()
             waypoints, due = convert.waypoints_from(plan), called + self.step_time
-            guidance.fly(start, due, waypoints, convert.territory_from(plan), self.problem.is_exchange(plan.step + 1))
+            guidance.fly(
+                start, due, waypoints, convert.territory_from(plan), self.problem.network.is_exchange(plan.step + 1)
+            )
             self._headings = self._headings.towards(waypoints[0, 2], start, due, self._yaw_rate)
             self._publish_trajectory(stamp, start)
 

@@ -21,8 +21,7 @@ class PlannerNode(AiaNode):
         problem, budget = self.problem, self.problem.settings.planner.samples
         samples = self.setting("samples", budget, "The tree's budget. Default: the scenario's.")
         commands = self.setting("command_vehicle", True, "Send waypoints straight to the vehicle.")
-        self._controls = controls_for(problem)
-        self._planner = Planner(problem, self.robot, self._controls, samples)
+        self._planner = Planner(problem, self.robot, samples)
         load_planner(problem, self.robot % len(problem.sensors))
         # Each with its stamp, which unlike a step number is never reused by a later mission.
         self._scan: tuple[int, Scans] | None = None
@@ -46,7 +45,7 @@ class PlannerNode(AiaNode):
 
     def _store_order_and_plan(self, message: msg.Assignment) -> None:
         most = limits.LANDMARKS if self.problem.discovers else len(self.problem.priors.ids)
-        self._store_and_plan(self._orders, message, convert.order_from(message, most, len(self._controls)))
+        self._store_and_plan(self._orders, message, convert.order_from(message, most, len(controls_for(self.problem))))
 
     def _store_and_plan(self, recent: dict[int, Any], message: Any, content: object) -> None:
         """Store `content` under its message's stamp, and plan. A few are kept, lest a late one displace one needed."""
@@ -59,7 +58,7 @@ class PlannerNode(AiaNode):
 
     def _belief_stamp_for(self, stamp: int, step: int) -> int | None:
         """Return the stamp of the stored belief that goes with a scan of this stamp and step, or None."""
-        exchange = step - step % self.problem.period
+        exchange = self.problem.network.last_briefing(step)
         fitting = [
             at
             for at, belief in self._beliefs.items()
@@ -75,7 +74,7 @@ class PlannerNode(AiaNode):
         if briefing is None:
             return [topics.BELIEF.name]
         belief = self._beliefs[briefing]
-        is_last = belief.finished or belief.step >= self.problem.settings.max_steps
+        is_last = self.problem.is_last(belief)
         return [] if briefing in self._orders or is_last else [topics.ASSIGNMENT.name]
 
     def _plan_if_ready(self) -> None:
@@ -100,6 +99,7 @@ class PlannerNode(AiaNode):
         self.figures = {"step": scan.step, "role": plan.role.name.lower()}
         if self._commands:
             x, y, heading = snap_poses(plan.waypoints)[0]
-            point = convert.trajectory_point(np.array([[x, y, self.problem.altitude]]), self.step_time, heading)
+            z = self.problem.ground.flight_z(np.array([x, y]))
+            point = convert.trajectory_point(np.array([[x, y, z]]), self.step_time, heading)
             self._commands.publish(convert.command_message([point], stamp))
         self._plans.publish(convert.plan_message(plan, scan, belief.ids, stamp))

@@ -55,13 +55,13 @@ class VoronoiNode(AiaNode):
     def _assign_if_ready(self) -> None:
         """Publish every robot's order for the current exchange, only once: two sets of fences need not agree."""
         problem, message, step = self.problem, self._belief, self.status.step
-        if message is None or message.step != step - step % problem.period or message.step <= self._assigned_at:
+        if message is None or message.step != problem.network.last_briefing(step) or message.step <= self._assigned_at:
             return
         if self._lacks_priority(message):
             return
         belief, stamp = convert.belief_from(message, problem), convert.nanoseconds(message.header.stamp)
         self._assigned_at = self.figures["step"] = belief.step
-        if belief.finished or belief.step >= problem.settings.max_steps:
+        if problem.is_last(belief):
             return
         absent = [robot for robot in self.status.absent if 0 <= robot < len(problem.names)]
         orders = self._dispatcher.orders(replace(belief, priority=self._priority[1]), absent)

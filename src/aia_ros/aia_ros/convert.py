@@ -147,7 +147,7 @@ def scan_from(message: msg.RangeScan, robot: int, problem: Problem) -> Scans:
     bounds = problem.space.bounds
     away = np.abs(pose[:2] - np.clip(pose[:2], bounds[:2], bounds[2:])).max()
     require(away < (bounds[2:] - bounds[:2]).max(), "its pose is far outside the world")
-    height = finite_rows([message.pose.position.z or problem.altitude], 1, "the height")[0].round(6)
+    height = finite_rows([message.pose.position.z or problem.ground.flight_z(pose)], 1, "the height")[0].round(6)
     first = np.array([0, len(landmarks)])
     return Scans(message.step, np.array([robot]), pose[None], height, first, landmarks, values, unlisted)
 

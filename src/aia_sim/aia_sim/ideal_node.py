@@ -38,5 +38,6 @@ class IdealVehiclesNode(VehiclesNode):
     def pose_and_twist(self, robot: int) -> tuple[Floats, Floats, Floats]:
         (x, y, heading), (vx, vy, turn_rate) = self._poses[robot], self._velocities[robot]
         cos, sin = math.cos(heading), math.sin(heading)
-        pose = np.array([x, y, self.problem.altitude, math.cos(heading / 2), 0, 0, math.sin(heading / 2)])
+        z = self.problem.ground.flight_z(self._poses[robot])
+        pose = np.array([x, y, z, math.cos(heading / 2), 0, 0, math.sin(heading / 2)])
         return pose, np.array([cos * vx + sin * vy, cos * vy - sin * vx, 0]), np.array([0, 0, turn_rate])

@@ -4,7 +4,6 @@ import numpy as np
 from aia_msgs import msg
 from nav_msgs.msg import Odometry
 
-from aia_core.flight.guidance import is_aloft
 from aia_core.loading.store import load_scenario
 from aia_core.simulation.truth import Truth
 from aia_ros import convert, topics
@@ -58,7 +57,8 @@ class SensorsNode(AiaNode):
     def _is_withdrawn(self, robot: int) -> bool:
         """Return whether a drone takes no scans, being near the ground or withdrawn by its link."""
         odometry = self._odometry.get(robot) if self._flying else None
-        is_low = odometry is not None and not is_aloft(odometry.pose.pose.position.z, self.problem.altitude)
+        place = odometry.pose.pose.position if odometry is not None else None
+        is_low = place is not None and not self.problem.ground.is_aloft(np.array([place.x, place.y, place.z]))
         return is_low or robot in self._withdrawn
 
     def _store_odometry_and_scan(self, robot: int, odometry: Odometry) -> None:

@@ -44,7 +44,8 @@ def is_left_to_pass(problem: Problem, belief: Belief, landmarks: Ints, routes: M
         i = int(landmarks[row])
         if mobile[i] or not near:
             continue
-        focus, expected, rise = belief.focus[i], belief.covariance[i], belief.findings.heights[i, 0] - problem.altitude
+        focus, expected = belief.focus[i], belief.covariance[i]
+        rise = belief.findings.heights[i, 0] - problem.ground.flight_z(focus)
         for k in sorted(near):
             offsets = focus - _coming_scans(positions[k], routes[robots[k]], problem.stride, 2 * reach)
             # While it is a ring, its focus is only one of the places that the pass will tell apart.

@@ -250,7 +250,7 @@ class Posteriors:
             return np.zeros(2)  # the robots have gone out of hearing
         sights = self.points[i, :3] - readings[:, :3]
         lean = (sights / (np.linalg.norm(sights, axis=1, keepdims=True) + 1e-9)).mean(0)[:2]
-        rise = abs(self.points[i, 2] - self._problem.altitude)
+        rise = abs(self.points[i, 2] - self._problem.ground.flight_z(self.points[i]))
         beyond = min(2 * rise, _FAR_SIDE * math.sqrt(max(self._shortest.edge.reach**2 - rise**2, 0)))
         return np.asarray(beyond * lean / max(np.hypot(*lean), _LOPSIDED))
 

@@ -14,6 +14,7 @@ from aia_core.models.territory import Territory, braking_path
 from aia_core.models.vehicle import REACTION_TIME, VehicleLimits
 from aia_core.numerics.arrays import Floats
 from aia_core.scenario.schema import Scenario
+from aia_core.world.ground import Ground
 from aia_core.world.space import Space
 
 _SHORTEST_LEG = 0.25  # seconds
@@ -29,11 +30,6 @@ def check_flyable(scenario: Scenario) -> None:
             raise InputError(f"robots.{key}: a drone needs at least {least}; the scenario drones_small is an example")
 
 
-def is_aloft(height: float, altitude: float) -> bool:
-    """Return whether a drone is above half its altitude. One that is lower neither scans nor climbs again."""
-    return bool(height > altitude / 2)
-
-
 def _distance_to_segment(points: Floats, a: Floats, b: Floats) -> Floats:
     along = np.clip((points - a) @ (b - a) / max(float((b - a) @ (b - a)), 1e-12), 0, 1)
     return np.asarray(np.linalg.norm(points - a - along[:, None] * (b - a), axis=1))
@@ -42,7 +38,7 @@ def _distance_to_segment(points: Floats, a: Floats, b: Floats) -> Floats:
 class Guidance:
     def __init__(self, scenario: Scenario, time: float, position: Floats) -> None:
         robots, self.vehicle = scenario.robots, VehicleLimits.of(scenario)
-        self._altitude, self._step_time = robots.altitude, robots.step_time
+        self._ground, self._step_time = Ground(scenario), robots.step_time
         self._history = 2 * robots.step_time  # s of the past that are kept, which a vehicle that lags may still fly
         self._order_time = robots.step_time * scenario.comms.period
         self._space = Space.of(scenario, planning_radius(scenario))
@@ -66,7 +62,7 @@ class Guidance:
         """
         if due - time < _SHORTEST_LEG:
             return
-        origin, goal = self.trajectory.at(time)[0, :2], np.array([*waypoints[0, :2], self._altitude])
+        origin, goal = self.trajectory.at(time)[0, :2], np.r_[waypoints[0, :2], self._ground.flight_z(waypoints[0])]
         velocities = self._passing_velocities(origin, waypoints[:, :2], due - time, stays_on_leg=territory is None)
 
         def candidates_starting_at(start: float) -> Iterator[tuple[float, Trajectory]]:

@@ -9,12 +9,11 @@ from aia_core.assignment.dispatcher import Dispatcher
 from aia_core.assignment.situation import Situation, Strategy
 from aia_core.estimation.estimator import Estimator
 from aia_core.jit.progress import Stopwatch
-from aia_core.models.messages import Belief, Role, Scans, Waypoint, snap_poses
+from aia_core.models.messages import Belief, Plan, Role, Scans, Waypoint, snap_poses
 from aia_core.models.problem import Problem
-from aia_core.numerics.arrays import Ints
+from aia_core.numerics.arrays import Floats
 from aia_core.output.record import Record
 from aia_core.output.recorder import Recorder
-from aia_core.planning.motion import controls_for
 from aia_core.planning.planner import Planner
 from aia_core.scenario.schema import Scenario
 from aia_core.simulation.truth import Truth, with_truth
@@ -26,8 +25,11 @@ Watcher = Callable[[int, Belief], bool]
 class Loop:
     """A simulated mission, paused between a step's scans and its moves.
 
+    A subclass may override `plan`, for another planner, or `move`, for other vehicles.
+
     Attributes:
         step: the number of moves made so far.
+        poses: every robot's x, y [m] and heading [rad], as (robot, 3).
         belief: the station's, as of the last exchange.
     """
 
@@ -36,20 +38,19 @@ class Loop:
         scenario = with_truth(scenario)
         self.problem = problem = Problem(scenario)
         self._truth, self._recorder, self._strategy = Truth(scenario), Recorder(scenario, "mission"), strategy
-        self.step, self._poses = 0, problem.starts.copy()
+        self.step, self.poses = 0, problem.starts.copy()
         self._unsent: list[Scans] = []  # taken since the last exchange
         self._waypoints: dict[int, Waypoint] = {}  # given since the last exchange
         with Stopwatch() as watch:
             self._estimator, self._dispatcher = Estimator(problem), Dispatcher(problem, strategy)
-            controls = controls_for(problem)
-            self._planners = [Planner(problem, robot, controls) for robot in range(len(problem.starts))]
+            self._planners = [Planner(problem, robot) for robot in range(len(problem.starts))]
             self._sense()
         self._seconds = watch.seconds
 
     @property
     def is_over(self) -> bool:
         """Whether the work is done, the steps are used up, or every robot is lost."""
-        return self.belief.finished or self.step == self.problem.settings.max_steps or not len(self._alive)
+        return self.problem.is_last(self.belief) or not len(self._alive)
 
     def situation(self) -> Situation:
         """What the station knows now."""
@@ -63,49 +64,52 @@ class Loop:
         """
         with Stopwatch() as watch:
             self._waypoints |= waypoints
-            self._move()
+            plans = self.plan()
+            self._add_frame(self._recorder, {robot: plan.role for robot, plan in plans.items()})
+            self.poses = self.move(plans)
             self.step += 1
             self._sense()
         self._seconds += watch.seconds
 
+    def plan(self) -> dict[int, Plan]:
+        """This step's plan for each robot that is not lost. One that gets no new order goes by its own scan."""
+        if len(self._in_touch):
+            orders, self._waypoints = self._dispatcher.orders(self.belief, waypoints=self._waypoints), {}
+            for robot in self._in_touch.tolist():
+                self._planners[robot].brief(self.belief, orders[robot])
+        for index in np.flatnonzero(~np.isin(self._alive, self._in_touch)).tolist():
+            self._planners[self._alive[index]].hear(self._scans.pick(index))
+        return {robot: self._planners[robot].plan(self.step, self.poses[robot]) for robot in self._alive.tolist()}
+
+    def move(self, plans: Mapping[int, Plan]) -> Floats:
+        """The poses (robot, 3) after this step. These vehicles are ideal: each reaches its first waypoint exactly."""
+        return snap_poses(np.array([plans[k].waypoints[0] if k in plans else own for k, own in enumerate(self.poses)]))
+
     def record(self, title: str) -> Record:
         """The mission so far, which is marked as interrupted unless it is over. It can still be advanced."""
-        recorder = self._recorder.copy()
-        recorder.add_frame(self.step, self._poses, self._idle_roles(), self.belief, self._truth.points)
+        self._add_frame(recorder := self._recorder.copy(), dict.fromkeys(self._alive.tolist(), Role.HOLD))
         record = recorder.finish(self.belief, self._seconds, self._truth.lower_bound, not self.is_over)
         return replace(record, title=title, strategy=self._strategy)
 
     def _sense(self) -> None:
+        """Takes this step's scans. At an exchange, the robots in touch hand in theirs, and the belief is updated."""
         self._alive = alive = self._truth.alive(self.step)
-        self._scans = self._truth.sense(self.step, alive, self._poses[alive])
+        self._scans, self._in_touch = self._truth.sense(self.step, alive, self.poses[alive]), alive[:0]
         self._recorder.add_scans(self._scans)
         self._unsent.append(self._scans)
-        if self.problem.is_exchange(self.step):
-            # What a lost robot had not handed in is lost with it.
-            self._handed_in, self._unsent = tuple(scans.only(alive) for scans in self._unsent), []
+        if self.problem.network.is_exchange(self.step):
+            self._in_touch = self.problem.network.in_touch(alive, self.poses[alive, :2])
+            self._handed_in = tuple(scans.only(self._in_touch) for scans in self._unsent)
+            waiting = np.setdiff1d(alive, self._in_touch)  # what a lost robot had not handed in is lost with it
+            self._unsent = [scans.only(waiting) for scans in self._unsent if len(waiting)]
             for scans in self._handed_in:
                 self._estimator.fuse(scans)
             self.belief: Belief = self._estimator.belief()
 
-    def _idle_roles(self) -> Ints:
-        roles = np.full(len(self._poses), Role.LOST)
-        roles[self._alive] = Role.HOLD
-        return roles
-
-    def _move(self) -> None:
-        if self.problem.is_exchange(self.step):
-            orders, self._waypoints = self._dispatcher.orders(self.belief, waypoints=self._waypoints), {}
-            for robot in self._alive.tolist():
-                self._planners[robot].brief(self.belief, orders[robot])
-        else:
-            for index, robot in enumerate(self._alive.tolist()):
-                self._planners[robot].hear(self._scans.pick(index))
-        following, roles = self._poses.copy(), self._idle_roles()
-        for robot in self._alive.tolist():
-            plan = self._planners[robot].plan(self.step, self._poses[robot])
-            following[robot], roles[robot] = plan.waypoints[0], plan.role
-        self._recorder.add_frame(self.step, self._poses, roles, self.belief, self._truth.points)
-        self._poses = snap_poses(following)
+    def _add_frame(self, recorder: Recorder, roles: Mapping[int, Role]) -> None:
+        """Records this step. A robot that has no entry in `roles` is lost."""
+        codes = np.array([roles.get(robot, Role.LOST) for robot in range(len(self.poses))])
+        recorder.add_frame(self.step, self.poses, codes, self.belief, self._truth.points)
 
 
 def simulate(

@@ -9,6 +9,7 @@ import numpy as np
 from aia_core.numerics.arrays import Bools, Floats
 from aia_core.scenario.schema import LandmarkItem, Motion, Scenario
 from aia_core.world.area import search_area
+from aia_core.world.ground import Ground
 
 
 def _or_default(given: float | None, otherwise: float) -> float:
@@ -30,7 +31,7 @@ class Priors:
     transition: Floats
     input: Floats
     noise: Floats
-    heights: Floats  # mean and sigma; an infinite sigma means unknown
+    heights: Floats  # mean and sigma of z; an infinite sigma means unknown
     anywhere: Bools  # it has no mean, and lies anywhere in the area
 
     @classmethod
@@ -58,7 +59,7 @@ class Priors:
             np.reshape([motion.transition for motion in motions], (-1, 2, 2)),
             np.reshape([motion.input for motion in motions], (-1, 2)),
             np.array([motion.noise for motion in motions]),
-            np.reshape(heights, (-1, 2)),
+            np.reshape(heights, (-1, 2)) + np.outer(Ground(scenario).elevation(mean), (1, 0)),
             anywhere,
         )
 

@@ -9,6 +9,7 @@ import shapely
 from aia_core.models.endurance import Endurance
 from aia_core.models.margins import planning_radius
 from aia_core.models.messages import Belief, Findings, Status, snap_poses
+from aia_core.models.network import Network
 from aia_core.models.priors import Priors
 from aia_core.models.vehicle import VehicleLimits
 from aia_core.numerics.arrays import Bools, Floats
@@ -20,6 +21,7 @@ from aia_core.sensing.kernel import SensorKernel
 from aia_core.world.area import Raster, along_ground, cell_size, search_area
 from aia_core.world.detours import Detours
 from aia_core.world.geodesics import Geodesics
+from aia_core.world.ground import Ground
 from aia_core.world.space import Space
 
 WIDE_SIGMAS = 4.0  # out to which a wide prior is searched
@@ -51,8 +53,10 @@ class Problem:
         self.sensors, self.altitude = scenario.sensors, robots.altitude
         self.shortest = int(np.argmin(scenario.sensor_ranges))  # the sensor that a search must suit
         self.range = self.sensors[self.shortest].range
-        heights = self.priors.heights[:, 0] if self.priors.ids else scenario.landmarks.height
-        self.height = float(np.median(heights))  # the landmarks' usual one
+        self.ground, self.network = Ground(scenario), Network(scenario)
+        heights = self.priors.heights[:, 0] - self.ground.elevation(self.priors.mean)
+        heights = heights if self.priors.ids else np.array([scenario.landmarks.height])
+        self.height = float(np.median(heights))  # the landmarks' usual one, above the ground
         self._rise = float(np.median(np.abs(self.altitude - heights)))
         self.reach = self.along_ground(self.range)  # as stated
         self.stride, self.radius = robots.stride, planning_radius(scenario)
@@ -108,6 +112,14 @@ class Problem:
     def detours(self) -> Detours:
         return Detours(self.geodesics)
 
+    def set_obstacles(self, obstacles: list[list[list[float]]]) -> None:
+        """Replaces `world.obstacles` during a mission. So nothing may keep `space` or what follows from it."""
+        self.settings = self.settings.updated("world", obstacles=obstacles)
+        for name in ("space", "geodesics", "detours"):
+            vars(self).pop(name, None)
+        if raster := vars(self).get("raster"):
+            raster.measure_gaps(self.geodesics)
+
     def _wide_part(self, wide: Bools) -> shapely.Geometry:
         """The part of the area that these priors, or the lack of any, call on the team to search."""
         area = search_area(self.settings)
@@ -142,7 +154,7 @@ class Problem:
         geodesics = self.geodesics if not is_map else Geodesics(self.space, self.starts[:, :2])
         raster = Raster.over(area, size, geodesics, self.radius + self.reach / 2 if is_map else np.inf)
         if is_map and self.endurance:
-            raster.gaps[raster.inside] = self.geodesics.gap(raster.centres(np.flatnonzero(raster.inside)))
+            raster.measure_gaps(self.geodesics)
         return raster
 
     @cached_property
@@ -192,6 +204,6 @@ class Problem:
             self.starts, never, findings, priors.ids, self.wide, batteries, self.searches,
         )  # fmt: skip
 
-    def is_exchange(self, step: int) -> bool:
-        """Whether the robots and the station talk at this step. The last step always hands ranges in."""
-        return step % self.period == 0 or step >= self.settings.max_steps
+    def is_last(self, belief: Belief) -> bool:
+        """Whether the mission ends with this belief, because the work is done or the steps are used up."""
+        return belief.finished or belief.step >= self.settings.max_steps

@@ -38,7 +38,7 @@ def coverage_picture(record: Record, kept: Ints, origin: Floats) -> CoveragePict
     since, shown = np.full(len(coverage.missed), NEVER), {step: k for k, step in enumerate(kept.tolist())}
     for step, frame in enumerate(record.frames):
         robots = np.flatnonzero(frame.roles != Role.LOST)
-        heights = np.full(len(frame.roles), problem.altitude) if frame.heights is None else frame.heights
+        heights = problem.ground.flight_z(frame.poses) if frame.heights is None else frame.heights
         coverage.add(step, robots, np.column_stack([frame.poses[:, :2], heights])[robots])
         if step in shown:
             since[(coverage.missed <= COVERED) & (since == NEVER)] = shown[step]

@@ -153,9 +153,7 @@ class Logbook:
     @property
     def is_over(self) -> bool:
         """Whether the work is done, the steps are used up, or no robot is left."""
-        belief = self.belief
-        is_spent = belief.step >= self._scenario.max_steps or not self.progress.has_robots
-        return belief.step >= 0 and (belief.finished or is_spent)
+        return self.belief.step >= 0 and (self._problem.is_last(self.belief) or not self.progress.has_robots)
 
     def _last_step_to_record(self) -> int:
         step = self.progress.step

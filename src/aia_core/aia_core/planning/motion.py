@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,17 +44,24 @@ def _arc(length: float, turn: float) -> list[float]:
 
 
 def controls_for(problem: Problem) -> Floats:
-    """Builds the (control, 6) table of one-step moves: straight if holonomic, else arcs and turns on the spot."""
-    stride, parking = problem.stride, (0.125, 0.0625) if problem.endurance else ()  # to stop on a start, among others
+    """Returns the (control, 6) table of one-step moves. It is shared, so it must not be changed."""
+    is_tight = bool(problem.radius) or not problem.space.is_open
+    return _controls(problem.settings.robots.model == "holonomic", problem.stride, bool(problem.endurance), is_tight)
+
+
+@lru_cache(8)
+def _controls(is_holonomic: bool, stride: float, parks: bool, is_tight: bool) -> Floats:
+    """Builds the table of moves: straight ones if holonomic, else arcs and turns on the spot."""
+    parking = (0.125, 0.0625) if parks else ()  # to stop on a start, among others
     angles = [math.radians(10 * k) for k in sorted(range(-17, 19), key=abs)]
-    if problem.settings.robots.model == "holonomic":
+    if is_holonomic:
         moves = [(share * stride, angle) for share in (1, 0.5, 0.25, *parking) for angle in angles]
         return np.array([_arc(0, 0), *([r * math.cos(a), r * math.sin(a), 0, 1, 0, 0] for r, a in moves)], float)
     # 72 turn rates, 5 degrees a second apart at the paper's 2 s a step. On the spot, half of them repeat.
     arcs = [(0.0, angle) for angle in angles]
     arcs += [(stride, math.radians(10 * k)) for k in sorted(range(-35, 37), key=abs)]
-    if problem.radius or not problem.space.is_open:
-        arcs += [(stride / 2, 0.0), (stride / 4, 0.0)]  # for tight places
+    if is_tight:
+        arcs += [(stride / 2, 0.0), (stride / 4, 0.0)]
     arcs += [(share * stride, 0.0) for share in (0.25, *parking) if parking]
     return np.array([_arc(length, turn) for length, turn in arcs])
 

@@ -37,9 +37,8 @@ class Planner:
     _belief: Belief
     _steering: Steering
 
-    def __init__(self, problem: Problem, robot: int, controls: Floats | None = None, samples: int = 0) -> None:
+    def __init__(self, problem: Problem, robot: int, samples: int = 0) -> None:
         self._problem, self._robot, self._settings = problem, robot, problem.settings.planner
-        self._controls = controls_for(problem) if controls is None else controls
         self._search = Search.of(problem)._replace(samples=max(samples, 0) or self._settings.samples)
         self._turn_limit = problem.turn_limit(robot)
         self._approach = None if problem.sensors[problem.sensor_of[robot]].is_metric else Approach(problem, robot)
@@ -69,7 +68,7 @@ class Planner:
         problem, self._step, self._role, self._facing = self._problem, step, self._order.role, float(pose[2])
         self._aim = math.inf  # with no landmark to aim by, an antenna turns round and round
         x, y, heading = problem.moving_frame(self._robot, pose).tolist()
-        motion = Motion(self._controls, problem.space.walls, self._order.fences, problem.stride)
+        motion = Motion(controls_for(problem), problem.space.walls, self._order.fences, problem.stride)
         self._steering = Steering(problem, motion, (x, y, heading))
         self._targets = self._ranked_targets()
         target = self._targets[0] if self._targets else -1

@@ -19,7 +19,10 @@ STATE = 5
 
 def target_table(problem: Problem, belief: Belief, landmarks: list[int]) -> Floats:
     """Returns a row for each landmark, with its estimate, the determinant to reach, its motion and its height."""
-    priors, rises = problem.priors_for(belief.ids), belief.findings.heights[:, 0] - problem.altitude
+    priors, rises = (
+        problem.priors_for(belief.ids),
+        belief.findings.heights[:, 0] - problem.ground.flight_z(belief.focus),
+    )
     table = np.empty((len(landmarks), RISE + 1))
     for row, i in enumerate(landmarks):
         (xx, xy), (_, yy) = belief.covariance[i].tolist()

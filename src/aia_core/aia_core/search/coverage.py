@@ -15,7 +15,7 @@ from aia_core.jit.kernels import kernel
 from aia_core.models.messages import figures_of
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats, Ints
-from aia_core.sensing.edge import Edge, detection
+from aia_core.sensing.edge import Edge, miss_probability
 
 COVERED = 0.1  # a place counts as covered once a landmark there has at most this chance of being unheard
 # Sigmas about the learnt reach. They lie closer among the short reaches, which are the ones that get missed.
@@ -47,10 +47,10 @@ class _Reaches(NamedTuple):
 
 
 @kernel
-def _miss_probability(model: _Reaches, node: int, distance: float) -> float:
+def _miss_at_reach(model: _Reaches, node: int, distance: float) -> float:
     """The probability that one scan misses a landmark at `distance` metres, if its reach is that of `node`."""
     reach = model.reaches[node]
-    return 1 - (1 - model.dropout) * detection(distance, reach, model.fade * reach)
+    return miss_probability(distance, reach, model.fade * reach, model.dropout)
 
 
 @kernel
@@ -71,9 +71,7 @@ def _multiply_scans(silences: np.ndarray, index: Ints, places: Floats, size: flo
                 cell = index[row, column]
                 if distance < farthest and cell >= 0:
                     for node in range(len(model.reaches)):
-                        silences[cell, node] = max(
-                            silences[cell, node] * _miss_probability(model, node, distance), 1e-20
-                        )
+                        silences[cell, node] = max(silences[cell, node] * _miss_at_reach(model, node, distance), 1e-20)
                     if not is_changed[cell]:
                         is_changed[cell], changed[count] = True, cell
                         count += 1
@@ -99,9 +97,8 @@ def _by_pass(model: _Reaches, offsets: Floats, rise: float, spacing: float, scan
         for node in range(len(model.reaches)):
             silence = model.weights[node]
             for scan in range(-scans, scans):
-                silence *= _miss_probability(
-                    model, node, math.sqrt(offsets[i] ** 2 + ((scan + 0.5) * spacing) ** 2 + rise**2)
-                )
+                distance = math.sqrt(offsets[i] ** 2 + ((scan + 0.5) * spacing) ** 2 + rise**2)
+                silence *= _miss_at_reach(model, node, distance)
             missed[i] += silence
     return missed
 
@@ -157,9 +154,8 @@ class Coverage:
         self._problem, self._raster = problem, problem.raster
         inside = self._raster.inside
         self._index = np.where(inside, inside.cumsum().reshape(inside.shape) - 1, -1)
-        self._closest = np.hypot(self._raster.gaps[inside] + approach_slack(problem), problem.altitude - problem.height)
-        self._silences = np.ones((len(self._closest), len(_NODES)), np.float32)
-        self._chances = np.ones((2, len(self._closest)))
+        self._silences = np.ones((inside.sum(), len(_NODES)), np.float32)
+        self._chances = np.ones((2, inside.sum()))
         self.missed = self._chances[0]
         self.findable = self._chances[1]  # the part of `missed` that a robot can still get near enough to hear
         self._places = [[np.zeros((0, 3))] for _ in edges]
@@ -171,19 +167,23 @@ class Coverage:
         moved = np.hypot(*(places[:, :2] - self._counted[robots, :2]).T) > 0.99 * self._raster.size
         counts = moved | (step >= self._counted[robots, 2] + _REPEAT_STEPS)
         self._counted[robots[counts], :2], self._counted[robots[counts], 2] = places[counts, :2], step
+        places = places - (*self._raster.origin, self._problem.height)
+        places[:, 2] -= self._problem.ground.elevation(places[:, :2] + self._raster.origin)
         for k, model in enumerate(self._models):
-            own = places[counts & (self._problem.sensor_of[robots] == k)]
-            self._places[k].append(own - (*self._raster.origin, self._problem.height))
+            self._places[k].append(places[counts & (self._problem.sensor_of[robots] == k)])
             changed = _multiply_scans(self._silences, self._index, self._places[k][-1], self._raster.size, model)
             _average(self._silences, changed, self._closest, self._longest, self._chances)
 
     def follow(self, edges: Sequence[Edge], exactly: bool = False) -> None:
-        """Makes the map again from all scans if the detection edges have changed: much, or at all if `exactly`."""
-        if any(map(_has_moved, self.edges, edges)) or (exactly and list(edges) != self.edges):
+        """Makes the map again from all scans if the obstacles change, or the edges: much, or at all if `exactly`."""
+        is_stale = self._space is not self._problem.space or any(map(_has_moved, self.edges, edges))
+        if is_stale or (exactly and list(edges) != self.edges):
             self._remake(edges)
 
     def _remake(self, edges: Sequence[Edge]) -> None:
-        self.edges, self._models = list(edges), [_Reaches.of(self._problem, edge) for edge in edges]
+        problem, gaps = self._problem, self._raster.gaps[self._raster.inside]
+        self._closest = np.hypot(gaps + approach_slack(problem), problem.altitude - problem.height)
+        self._space, self.edges, self._models = problem.space, list(edges), [_Reaches.of(problem, e) for e in edges]
         self._longest = max(self._models, key=lambda model: model.reaches[0])
         self._places, self._silences[:] = [[np.vstack(places)] for places in self._places], 1
         for (places,), model in zip(self._places, self._models, strict=True):

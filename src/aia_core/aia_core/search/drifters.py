@@ -3,13 +3,21 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
+from aia_core.jit.kernels import kernel
 from aia_core.models.priors import Priors
 from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats, Ints
 from aia_core.numerics.randomness import Purpose, generator
-from aia_core.sensing.edge import Edge
+from aia_core.sensing.edge import Edge, miss_probability
 
 _COUNT = 4000
+
+
+@kernel
+def _weigh_by_silence(weights: Floats, distances: Floats, reaches: Floats, edge: Edge) -> None:
+    """Multiplies each particle's weight by its probability of being missed. `reaches` are in sigmas about the mean."""
+    for i in range(len(weights)):
+        weights[i] *= miss_probability(distances[i], edge.reach + edge.doubt * reaches[i], edge.fade, edge.dropout)
 
 
 class Drifters:
@@ -29,11 +37,10 @@ class Drifters:
             noise = self._motions.noise[:, None] * self._random.standard_normal(self._points.shape)
             self._points = self._motions.advance(self._points) + noise
         self._step = max(self._step, step)
-        points = np.column_stack([self._points, np.full(_COUNT, self._problem.height)])
+        points = np.column_stack([self._points, self._problem.ground.elevation(self._points) + self._problem.height])
         for k, edge in enumerate(edges):
             if len(own := places[self._problem.sensor_of[robots] == k]):
-                beyond = cKDTree(own).query(points)[0] - edge.reach - edge.doubt * self._reaches
-                self._weights *= 1 - (1 - edge.dropout) * (0.5 - 0.5 * beyond / max(edge.fade, 1e-9)).clip(0, 1)
+                _weigh_by_silence(self._weights, cKDTree(own).query(points)[0], self._reaches, edge)
 
     @property
     def missed(self) -> float:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from aia_core.jit.kernels import vector_kernel
+from aia_core.jit.kernels import kernel, vector_kernel
 
 LOGISTIC_PER_SIGMA = 1.7  # the logistic curve that is nearest to a normal distribution function
 
@@ -57,6 +57,12 @@ def decay(x: float) -> float:
 def detection(distance: float, reach: float, fade: float) -> float:
     """The chance for a known reach, before any dropout."""
     return min(max(0.5 + (reach - distance) * (0.5 / max(fade, 1e-12)), 0.0), 1.0)
+
+
+@kernel
+def miss_probability(distance: float, reach: float, fade: float, dropout: float) -> float:
+    """The probability that one scan has no reading of a landmark of known reach: 1 - (1 - dropout) detection."""
+    return 1 - (1 - dropout) * detection(distance, reach, fade)
 
 
 @vector_kernel

@@ -77,7 +77,8 @@ class Truth:
         needed[: len(problem.priors.ids)] = ~goal.is_met_by(problem.priors.covariance)
         static = needed & ~self._priors.mobile
         away = cKDTree(problem.starts[:, :2]).query(self.points[static])[0]
-        reach = np.sqrt((self._radios.farthest**2 - (problem.altitude - self._heights) ** 2).clip(0))[static]
+        rises = problem.ground.flight_z(self.points) - self._heights
+        reach = np.sqrt((self._radios.farthest**2 - rises**2).clip(0))[static]
         return max(self._steps_to((away - reach).max(initial=0)), int(needed.any()))
 
     def _steps_to(self, metres: float) -> int:
@@ -125,7 +126,7 @@ class Truth:
         A vehicle steers by the position it reports, so it is the true one that strays from the plan.
         """
         self.advance_to(step)
-        heights = np.full(len(robots), self._problem.altitude) if heights is None else heights.round(6) + 0.0
+        heights = self._problem.ground.flight_z(poses) if heights is None else heights.round(6) + 0.0
         places, farthest = poses[:, :2] - self.pose_errors[robots], self._radios.farthest.max(initial=0)
         pairs = cKDTree(places).sparse_distance_matrix(self._tree, farthest, output_type="ndarray")
         owners, landmarks = np.divmod(np.sort(pairs["i"] * len(self.points) + pairs["j"]), len(self.points))

@@ -68,6 +68,10 @@ class Raster:
         inside &= gaps <= max(widest_gap, gaps.min())
         return cls(origin, size, inside.reshape(counts[::-1]), gaps.reshape(counts[::-1]))
 
+    def measure_gaps(self, geodesics: Geodesics) -> None:
+        """Works out `gaps` again, in place, for robots that move by these `geodesics`."""
+        self.gaps[self.inside] = geodesics.gap(self.centres(np.flatnonzero(self.inside)))
+
     def centres(self, cells: Ints) -> Floats:
         rows, columns = np.divmod(cells, self.inside.shape[1])
         return np.asarray(self.origin + (np.column_stack([columns, rows]) + 0.5) * self.size)
