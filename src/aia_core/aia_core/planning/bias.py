@@ -16,6 +16,7 @@ from aia_core.world.walls import norm
 
 _ARRIVED = 1.5  # strides from the target
 _SHORTEST_MOVE = 0.45  # strides, since ranges from one spot leave a ring
+Point = tuple[float, float]
 
 
 class Search(NamedTuple):
@@ -57,19 +58,10 @@ def steps_to_next(search: Search, motion: Motion, control: int, x: float, y: flo
 
 
 @inner_kernel
-def _velocity(targets: Floats, state: Floats, k: int) -> tuple[float, float]:
-    """Returns target k's expected displacement in one step, in metres."""
-    return (
-        (targets[k, A] - 1) * state[k, MX] + targets[k, B] * state[k, MY] + targets[k, UX],
-        targets[k, C] * state[k, MX] + (targets[k, D] - 1) * state[k, MY] + targets[k, UY],
-    )
-
-
-@inner_kernel
-def _most_informative(task: Task, motion: Motion, state: Floats, k: int, pose: Pose, gx: float, gy: float) -> int:
-    """Returns the safe control ending near (gx, gy) that most shrinks target k's covariance, or -1 if none does."""
-    (sensor, targets, _, search), (controls, _, _, stride), (x, y, heading) = task, motion, pose
-    mx, my, rise, (vx, vy) = state[k, MX], state[k, MY], targets[k, RISE], _velocity(targets, state, k)
+def _most_informative(task: Task, motion: Motion, state: Floats, k: int, pose: Pose, goal: Point, coming: Point) -> int:
+    """Returns the safe control ending near `goal` that best locates target k, next at `coming`; -1 if none helps."""
+    (sensor, targets, _, search), (controls, _, _, stride), (x, y, heading), (gx, gy) = task, motion, pose, goal
+    mx, my, rise = state[k, MX], state[k, MY], targets[k, RISE]
     covariance, cos, sin = (state[k, XX], state[k, XY], state[k, YY]), math.cos(heading), math.sin(heading)
     reach = math.sqrt(max(sensor.range**2 - rise**2, 0.0))
     shortest = min(_SHORTEST_MOVE * stride, reach / 2)
@@ -79,7 +71,7 @@ def _most_informative(task: Task, motion: Motion, state: Floats, k: int, pose: P
         px, py = moved(controls, control, x, y, cos, sin)
         if norm(px - x, py - y) < shortest or norm(px - gx, py - gy) > farthest:
             continue
-        offset = mx + vx - px, my + vy - py, rise
+        offset = coming[0] - px, coming[1] - py, rise
         xx, xy, yy = riccati(sensor, covariance, offset, heading + controls[control, TURN], search.cautious)
         cost = xx * yy - xy * xy
         if cost > determinant(state, k) * (1 - 1e-6):
@@ -99,16 +91,18 @@ def biased_control(task: Task, motion: Motion, field: Field | None, state: Float
     `field` holds that path. With None the robot goes straight, and the code for obstacles is not compiled.
     """
     targets, walls, stride, (x, y, heading) = task.targets, motion.walls, motion.stride, pose
+    mx, my = state[k, MX], state[k, MY]
+    vx = (targets[k, A] - 1) * mx + targets[k, B] * my + targets[k, UX]  # the target's expected move in a step
+    vy = targets[k, C] * mx + (targets[k, D] - 1) * my + targets[k, UY]
     if field is not None and len(field.distance):
         gx, gy = lookahead(walls, task.lattice, field, x, y, stride)
         gap = norm(field.x - targets[k, MX], field.y - targets[k, MY])
         has_arrived = gx == field.x and gy == field.y and norm(gx - x, gy - y) < _ARRIVED * stride + gap
     else:
-        mx, my, (vx, vy) = state[k, MX], state[k, MY], _velocity(targets, state, k)
         lead = norm(mx - x, my - y) / stride
         gx, gy = min(max(mx + lead * vx, walls.x_min), walls.x_max), min(max(my + lead * vy, walls.y_min), walls.y_max)
         has_arrived = norm(gx - x, gy - y) < _ARRIVED * stride + norm(gx - mx, gy - my) + 0.5 * abs(targets[k, RISE])
-    best = _most_informative(task, motion, state, k, pose, gx, gy) if has_arrived else -1
+    best = _most_informative(task, motion, state, k, pose, (gx, gy), (mx + vx, my + vy)) if has_arrived else -1
     if best < 0 and norm(gx - x, gy - y) < stride / 3:  # there, and boxed in: step away to look again
         gx, gy = x - stride * math.sin(heading + x + y), y + stride * math.cos(heading + x + y)
     return best if best >= 0 else steer(motion, pose, gx, gy)

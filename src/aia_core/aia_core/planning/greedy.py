@@ -15,9 +15,9 @@ _WORTHWHILE = 0.02  # of the smallest determinant in sight; below it, the robot 
 
 
 @inner_kernel
-def _best(motion: Motion, sensor: SensorKernel, targets: Floats, pose: Pose, cautious: bool, least_gain: float) -> int:
-    """Returns the safe move that most lowers the summed determinants, or -1 if none gains `least_gain` (m⁴)."""
-    best, most = -1, least_gain
+def _best_move(motion: Motion, sensor: SensorKernel, targets: Floats, pose: Pose, cautious: bool, least: float) -> int:
+    """Returns the safe move that most lowers the summed determinants, or -1 if none gains `least` (m⁴)."""
+    best, most = -1, least
     for control in range(len(motion.controls)):
         (x, y, heading), gain = after(motion.controls, control, pose), 0.0
         for k in range(len(targets)):
@@ -37,4 +37,4 @@ def greedy_control(problem: Problem, robot: int, belief: Belief, motion: Motion,
     if not len(near):
         return -1
     least_gain = _WORTHWHILE * float(np.linalg.det(belief.covariance[near]).min())
-    return _best(motion, sensor, target_table(problem, belief, near.tolist()), pose, cautious, least_gain)
+    return _best_move(motion, sensor, target_table(problem, belief, near.tolist()), pose, cautious, least_gain)

@@ -49,7 +49,8 @@ class Planner:
         self._algorithm: Iterator[Ints] | None = None
         self._step, self._role, self._route = 0, Role.HOLD, self._order.route
         self._targets: list[int] = []  # landmarks that still need a robot, the present one first
-        self._expected = self._planned_focus = (math.inf, math.inf)
+        # Where to look for the present target, where that was at the last tree, and where the last plan led.
+        self._focus = self._planned_focus = self._expected = (math.inf, math.inf)
         self._facing = self._aim = 0.0  # the heading now, and the one that a holonomic robot turns to
 
     def brief(self, belief: Belief, order: Order) -> None:
@@ -71,7 +72,8 @@ class Planner:
         motion = Motion(controls_for(problem), problem.space.walls, self._order.fences, problem.stride)
         self._steering = Steering(problem, motion, (x, y, heading))
         self._targets = self._ranked_targets()
-        target = self._targets[0] if self._targets else -1
+        if (target := self._targets[0] if self._targets else -1) >= 0:
+            self._focus = tuple(self._belief.focus[target].tolist())
         if self._stall and self._has_new_order:
             is_resting = self._role in _RESTING or self._order.waypoint is not None  # it may be told to wait there
             self._stall.review((x, y), target, self._belief, is_resting)
@@ -120,12 +122,6 @@ class Planner:
         lengths -= _HYSTERESIS * problem.stride * np.isin(targets, self._targets[:1])
         return [targets[k] for k in lengths.argsort(kind="stable")]
 
-    @property
-    def _focus(self) -> tuple[float, float]:
-        """The point at which to look for the present landmark."""
-        x, y = self._belief.focus[self._targets[0]].tolist()
-        return x, y
-
     def _overriding_controls(self) -> Ints | None:
         """Returns the controls of the first rule that takes priority over Algorithm 1, or None if none applies."""
         order, problem, steering, here = self._order, self._problem, self._steering, self._steering.here
@@ -137,7 +133,7 @@ class Planner:
         if order.role in (Role.HOLD, Role.LOST):
             return _CONTROL_0
         if len(order.path):
-            return steering.along_path(order.path) if self._targets else None
+            return steering.along_path(order.path)
         if self._stall and (point := self._stall.detour(self._step, here)):
             return steering.towards(point)
         given = order.controls[max(self._step - self._briefed_at, 0) :]
@@ -188,10 +184,8 @@ class Planner:
         return controls if steering.starts_safely(controls) else steering.towards(self._focus)
 
     def explore(self) -> Ints:
-        """Returns the control of a robot with no landmark: along its order's path or search route, or to its point."""
+        """Returns the control of a robot with no landmark: along its order's search route, or to its point."""
         order, steering, route = self._order, self._steering, self._route
-        if len(order.path):
-            return steering.along_path(order.path)
         if len(route):
             if self._step > self._briefed_at:
                 self._route = route[min(passed(self._problem, np.array(steering.here), route), len(route) - 1) :]

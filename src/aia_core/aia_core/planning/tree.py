@@ -32,26 +32,19 @@ class _Tree(NamedTuple):
 
 
 @inner_kernel
-def _slot(table: Ints, root: Pose, pose: Pose) -> int:
-    """Returns the row of the hash table that holds the group at `pose`, or else claims a free row for it."""
-    key = round((pose[0] - root[0]) * 1e6) * 73856093 ^ round((pose[1] - root[1]) * 1e6) * 19349663
+def _join_group(tree: _Tree, node: int, pose: Pose) -> None:
+    """Adds a node to the group at `pose`, which is made if there is none, and queues the group's biased control."""
+    links, table, depth = tree.links, tree.table, tree.links[node, _DEPTH]
+    key = round((pose[0] - tree.poses[0, 0]) * 1e6) * 73856093 ^ round((pose[1] - tree.poses[0, 1]) * 1e6) * 19349663
     key ^= round((math.cos(pose[2]) + 3 * math.sin(pose[2])) * 1e6) * 83492791
     slot = key % len(table)
     while table[slot, 0] >= 0 and table[slot, 1] != key:
         slot = (slot + 1) % len(table)
-    table[slot, 1] = key
-    return int(slot)
-
-
-@inner_kernel
-def _join_group(tree: _Tree, node: int, slot: int, pose: Pose) -> None:
-    """Adds a node to the group in hash row `slot`, which is made if need be, and queues its biased control."""
-    links, depth = tree.links, tree.links[node, _DEPTH]
-    if tree.table[slot, 0] < 0:
-        tree.table[slot, 0] = new = links[0, _GROUPS]
+    if table[slot, 0] < 0:
+        new = links[0, _GROUPS]
+        table[slot, 0], table[slot, 1], links[0, _GROUPS] = new, key, new + 1
         tree.poses[new, 0], tree.poses[new, 1], tree.poses[new, 2] = pose
-        links[0, _GROUPS] += 1
-    group = tree.table[slot, 0]
+    group = table[slot, 0]
     links[node, _PEER], links[group, _MEMBER] = links[group, _MEMBER], node
     if links[group, _IS_UNTRIED] < 1:
         links[group, _IS_UNTRIED], links[group, _NEXT_UNTRIED] = 1, links[depth, _FIRST_UNTRIED]
@@ -77,8 +70,7 @@ def _evaluate(tree: _Tree, task: Task, node: int, new: int, pose: Pose, steps_on
 @inner_kernel
 def _extend(tree: _Tree, task: Task, group: int, control: int, pose: Pose, steps_on: float) -> int:
     """Gives each node of a group a child at `pose`, by `control`. Returns the first child that can grow, or -1."""
-    links, costs, first = tree.links, tree.costs, -1
-    slot, node = _slot(tree.table, (tree.poses[0, 0], tree.poses[0, 1], 0.0), pose), links[group, _MEMBER]
+    links, costs, first, node = tree.links, tree.costs, -1, tree.links[group, _MEMBER]
     while node >= 0 and links[0, _NODES] < len(tree.states):
         new, twin = links[0, _NODES], links[node, _CHILD]
         while twin >= 0 and links[twin, _CONTROL] != control:
@@ -91,7 +83,7 @@ def _extend(tree: _Tree, task: Task, group: int, control: int, pose: Pose, steps
                 if is_goal:
                     links[0, _BEST], costs[-1] = new, bound
                 else:
-                    _join_group(tree, new, slot, pose)
+                    _join_group(tree, new, pose)
                     first = new if first < 0 else first
         node = links[node, _PEER]
     return int(first)
