@@ -185,6 +185,8 @@ def test_compiling_is_not_counted_as_mission_time(monkeypatch):
         "aia_core.jit.progress.time", SimpleNamespace(**vars(time) | {"perf_counter": lambda: clock[0]})
     )
 
+    monkeypatch.setattr(event, "timer", lambda: clock[0])
+
     class Slow(event.Listener):
         def on_start(self, _):
             clock[0] += 100

@@ -1,5 +1,6 @@
-"""Compiling hot loops with numba, and running two at once.
+"""Compiles hot loops with numba. It imports nothing else of aia.
 
-`kernels` has the decorators, which take a function and give one that is compiled on first use. `cache` decides when it
-must be compiled again, and `progress` tells the user of the wait. It imports nothing else of aia.
+The decorators in `kernels` take a function and give one that is compiled on first use. `cache` keeps it on disk, under
+a key from `digest`. `compiler` holds every use of numba's private names, which is why pyproject.toml bounds numba's
+version. `progress` tells the user of the wait, and `threads` runs two kernels at once.
 """

@@ -3,14 +3,14 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, cast
 
 from numba.core import event
 
 
 class _Notice(event.Listener):
-    """Says once that there will be a wait. `show` is then told of each function."""
+    """Prints once that there will be a wait, and calls `show` with the module of each kernel that is compiled."""
 
     said = False
 
@@ -29,34 +29,22 @@ class _Notice(event.Listener):
         pass
 
 
-class Stopwatch(event.Listener):
-    """Times a `with` block, less what goes on compiling loops or on loading them from the cache."""
-
-    def __init__(self) -> None:
-        self._began = self._locked_at = self._compiling = 0.0
-        self._depth = 0
+class Stopwatch:
+    """Times a `with` block into `seconds`, less the time spent compiling kernels or loading them from the cache."""
 
     def __enter__(self) -> "Stopwatch":
-        event.register("numba:compiler_lock", self)
-        self._began = time.perf_counter()
+        self._compiling, self._began = event.TimingListener(), time.perf_counter()
+        event.register("numba:compiler_lock", self._compiling)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.seconds = time.perf_counter() - self._began - self._compiling
-        event.unregister("numba:compiler_lock", self)
-
-    def on_start(self, _: event.Event) -> None:
-        self._locked_at = self._locked_at if self._depth else time.perf_counter()
-        self._depth += 1
-
-    def on_end(self, _: event.Event) -> None:
-        self._depth -= 1
-        self._compiling += 0 if self._depth else time.perf_counter() - self._locked_at
+        event.unregister("numba:compiler_lock", self._compiling)
+        self.seconds = time.perf_counter() - self._began - (self._compiling.duration if self._compiling.done else 0)
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """For a compilation that is too short to announce."""
+    """Print no notice of compiling within the block, as when that is too short to announce."""
     said, _Notice.said = _Notice.said, True
     try:
         yield
@@ -64,7 +52,6 @@ def quietly() -> Iterator[None]:
         _Notice.said = said
 
 
-@contextmanager
-def announce_compilation(show: Callable[[str], None] = lambda doing: None) -> Iterator[None]:
-    with event.install_listener("numba:compile", _Notice(show)):
-        yield
+def announce_compilation(show: Callable[[str], None] = lambda doing: None) -> AbstractContextManager[Any]:
+    """Within the block, print a notice if a kernel is compiled, and call `show` with a short status for each one."""
+    return event.install_listener("numba:compile", _Notice(show))
