@@ -9,7 +9,7 @@ from aia_core.estimation.linearise import TERMS, design, eliminate, normal_equat
 from aia_core.estimation.observations import COLUMNS, FIRST, HEARD, ROBOT, TIME, VX, VZ, Spots
 from aia_core.estimation.shared_terms import Hypotheses, infer
 from aia_core.sensing.calibration import Calibration
-from aia_core.sensing.range import RangeKernel
+from aia_core.sensing.kernel import MetricKernel
 from support import exact_bayes, one_landmark, scan
 
 
@@ -25,7 +25,7 @@ def test_filtering_the_pose_error_equals_generalised_least_squares():
     alike = np.exp(-np.abs(rows[:, TIME, None] - rows[:, TIME]) / 30) * (rows[:, ROBOT, None] == rows[:, ROBOT])
     covariance = 0.04 * np.eye(60) + 2.0 * alike * (sight[:, :2] @ sight[:, :2].T)
     radio = Calibration(50.0, outliers=1e-12, pose_variance=2.0, pose_drift=30.0)
-    normal = normal_equations(design(rows, point, RangeKernel(50.0, 0.0, 0.2), radio), 1.0)
+    normal = normal_equations(design(rows, point, MetricKernel(50.0, 0.0, 0.2), radio), 1.0)
     assert normal == pytest.approx(columns.T @ np.linalg.solve(covariance, columns), rel=1e-6, abs=1e-6)
 
 

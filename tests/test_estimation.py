@@ -4,8 +4,7 @@ import pytest
 from aia_core.estimation.ekf import Ekf
 from aia_core.estimation.riccati import drift, riccati
 from aia_core.estimation.verdicts import localised
-from aia_core.sensing.position import PositionKernel
-from aia_core.sensing.range import RangeKernel
+from aia_core.sensing.kernel import MetricKernel
 from support import exact_bayes, one_landmark, scan
 
 
@@ -22,7 +21,7 @@ def entries(matrix):
 @pytest.mark.parametrize("altitude", [0.0, 1.0])
 def test_riccati_step_equals_a_textbook_filter(linear, altitude):
     random = np.random.default_rng(1)
-    sensor = (PositionKernel if linear else RangeKernel)(2.0, 0.25, 0.01)
+    sensor = MetricKernel(2.0, 0.25, 0.01, reads_position=linear)
     for _ in range(200):
         root, offset = random.normal(0, 0.3, (2, 2)), random.uniform(-2, 2, 2)
         covariance, distance = root @ root.T + 1e-4 * np.eye(2), np.hypot(np.hypot(*offset), altitude)

@@ -10,7 +10,7 @@ from aia_core.estimation.likelihood import Cells, Model, weigh_readings
 from aia_core.estimation.observations import COLUMNS, FIRST, HEARD
 from aia_core.sensing.calibration import Calibration
 from aia_core.sensing.edge import Edge, doubtful_detection, reach_information
-from aia_core.sensing.range import RangeKernel
+from aia_core.sensing.kernel import MetricKernel
 from aia_core.sensing.registry import SENSORS
 from aia_core.simulation.truth import Truth
 from support import scenario
@@ -36,7 +36,9 @@ def test_the_likelihood_is_a_normal_density_about_the_calibrated_range():
     points = np.random.default_rng(1).normal(3, 0.2, (3, 50))
     row, total = np.zeros((1, COLUMNS)), np.zeros(50)
     row[0, HEARD], row[0, FIRST] = 1, 5.9
-    model = Model(RangeKernel(9.0, 0.05, 0.01), Calibration(9.0, 1.1, 0.2, noise_factor=2.0, outliers=1e-12), Edge(9.0))
+    model = Model(
+        MetricKernel(9.0, 0.05, 0.01), Calibration(9.0, 1.1, 0.2, noise_factor=2.0, outliers=1e-12), Edge(9.0)
+    )
     weigh_readings(total, Cells(*points, 0.0, 0.0), row, model, 1)
     distances = np.linalg.norm(points, axis=0)
     assert total == pytest.approx(stats.norm.logpdf(5.9, 1.1 * distances + 0.2, 0.1 * distances), abs=1e-3)

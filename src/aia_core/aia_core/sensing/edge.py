@@ -10,6 +10,8 @@ LOGISTIC_PER_SIGMA = 1.7  # the logistic curve that is nearest to a normal distr
 
 
 class Edge(NamedTuple):
+    """The edge of a sensor's reach: how the probability of detection falls with distance, in metres."""
+
     reach: float  # where half of the readings that would arrive from nearby still do
     fade: float = 0.0  # metres either side of that, over which the chance falls linearly to nothing
     doubt: float = 0.0  # sigma of any one landmark's reach about `reach`
@@ -18,7 +20,7 @@ class Edge(NamedTuple):
 
     @classmethod
     def of(cls, figures: Mapping[str, float], otherwise: "Edge") -> "Edge":
-        """From the calibration in a belief."""
+        """Build the edge from a belief's calibration figures, or return `otherwise` if they lack some."""
         if not figures.keys() >= {"reach", "fade", "reach_sigma", "reach_spread", "dropout"}:
             return otherwise
         reach = figures["reach"]
@@ -27,22 +29,23 @@ class Edge(NamedTuple):
 
     @property
     def width(self) -> float:
-        """Sigma of the distance at which a landmark falls silent."""
+        """The sigma of the distance at which a landmark falls silent: sqrt(fade² / 3 + doubt²)."""
         return math.sqrt(self.fade**2 / 3 + self.doubt**2)
 
     @property
     def sure(self) -> float:
-        """A reach that nearly every landmark has."""
+        """The distance within which nearly every landmark is heard: two sigmas short of the reach."""
         return max(self.reach - 2 * self.doubt, 0.25 * self.reach)
 
     @property
     def farthest(self) -> float:
+        """The distance beyond which nearly no landmark is heard."""
         return self.reach + self.fade + 3 * self.doubt
 
 
 @vector_kernel
 def decay(x: float) -> float:
-    """exp(-x) for x >= 0, to five digits where it matters. The library's exp does not vectorise."""
+    """Return exp(-x) for x >= 0, to five digits where it matters. The library's exp does not vectorise."""
     t = min(x, 50.0) / 64
     p = 1 - t * (1 - t * (1 / 2 - t * (1 / 6 - t * (1 / 24 - t * (1 / 120 - t / 720)))))
     p *= p
@@ -55,7 +58,7 @@ def decay(x: float) -> float:
 
 @vector_kernel
 def detection(distance: float, reach: float, fade: float) -> float:
-    """The chance for a known reach, before any dropout."""
+    """Return the probability of detection, before dropout: a ramp from 1 at reach - fade to 0 at reach + fade."""
     return min(max(0.5 + (reach - distance) * (0.5 / max(fade, 1e-12)), 0.0), 1.0)
 
 
@@ -67,7 +70,7 @@ def miss_probability(distance: float, reach: float, fade: float, dropout: float)
 
 @vector_kernel
 def doubtful_detection(distance: float, reach: float, width: float) -> float:
-    """The chance where fade and doubt together blur the edge by a sigma of `width`."""
+    """Return the probability of detection for a reach that is uncertain by a sigma of `width`: a logistic curve."""
     t = (reach - distance) * (LOGISTIC_PER_SIGMA / width)
     tail = decay(abs(t))
     return (1.0 if t > 0 else tail) / (1 + tail)
@@ -75,6 +78,6 @@ def doubtful_detection(distance: float, reach: float, width: float) -> float:
 
 @vector_kernel
 def reach_information(distance: float, reach: float, width: float) -> float:
-    """The Fisher information that hearing a landmark, or not, gives on its distance from the edge."""
+    """Return the Fisher information, in 1 / m², that hearing a landmark or not gives on its distance from the edge."""
     chance = doubtful_detection(distance, reach, width)
     return chance * (1 - chance) * (LOGISTIC_PER_SIGMA / width) ** 2

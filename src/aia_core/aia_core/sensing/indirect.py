@@ -16,6 +16,7 @@ from numba.core import errors, types
 from numba.extending import intrinsic
 
 from aia_core.errors import InputError
+from aia_core.jit.compiler import optimising_once
 from aia_core.jit.kernels import inner_kernel
 from aia_core.jit.progress import quietly
 from aia_core.sensing.kernel import Offset, Prediction, Spread
@@ -28,7 +29,7 @@ _compiled: dict[tuple[type, str], Any] = {}  # never emptied, since kernels hold
 
 
 class Outliers(NamedTuple):
-    """A wild reading is off by anything from `low` to `high`, except for a share that are off by `lobe`."""
+    """An outlier's error is uniform from `low` to `high`, except that a share `lobe_share` are off by `lobe`."""
 
     low: float
     high: float
@@ -41,6 +42,8 @@ _Formula = types.UniTuple(_REAL, 5)(types.int64, _REAL, _REAL, _REAL, _REAL)
 
 @intrinsic
 def _call_address(_: Any, address: Any, what: Any, dx: Any, dy: Any, dz: Any, heading: Any) -> Any:
+    """Generate the code that calls the compiled `_Formula` at `address` with the other arguments."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         result, *taken = map(context.get_value_type, (_Formula.return_type, *_Formula.args))
         return builder.call(builder.inttoptr(arguments[0], ir.FunctionType(result, taken).as_pointer()), arguments[1:])
@@ -49,12 +52,17 @@ def _call_address(_: Any, address: Any, what: Any, dx: Any, dy: Any, dz: Any, he
 
 
 @inner_kernel
-def _ask(address: int, what: int, dx: float, dy: float, dz: float, heading: float) -> tuple[float, ...]:
+def _evaluate(address: int, what: int, dx: float, dy: float, dz: float, heading: float) -> tuple[float, ...]:
+    """Call a compiled formula, and return (value, its gradient in x, y and z, its scaled part).
+
+    For `_VALUE` only the first is filled in. For `_SIGMA` it is the noise's sigma at the distance `dx`.
+    """
     return _call_address(address, what, dx, dy, dz, heading)  # type: ignore[no-any-return,call-arg]
 
 
 @inner_kernel
 def wrapped(difference: float, period: float) -> float:
+    """Wrap a difference into [-period / 2, period / 2). A period of 0 leaves it as it is."""
     return difference - period * math.floor(difference / period + 0.5) if period else difference
 
 
@@ -62,14 +70,16 @@ def wrapped(difference: float, period: float) -> float:
 def _differences(
     address: int, period: float, offset: Offset, heading: float, middle: float, sx: float, sy: float
 ) -> tuple[float, float]:
-    """The first and second central differences over one sigma, which is the vector (sx, sy)."""
+    """Return the formula's first and second central differences along (sx, sy). `middle` is its value at `offset`."""
     (dx, dy, dz), sx, sy = offset, _SIGMA_POINT * sx, _SIGMA_POINT * sy
-    ahead = wrapped(_ask(address, _VALUE, dx + sx, dy + sy, dz, heading)[0] - middle, period)
-    behind = wrapped(_ask(address, _VALUE, dx - sx, dy - sy, dz, heading)[0] - middle, period)
+    ahead = wrapped(_evaluate(address, _VALUE, dx + sx, dy + sy, dz, heading)[0] - middle, period)
+    behind = wrapped(_evaluate(address, _VALUE, dx - sx, dy - sy, dz, heading)[0] - middle, period)
     return (ahead - behind) / (2 * _SIGMA_POINT), (ahead + behind) / _SIGMA_POINT**2
 
 
 class IndirectKernel(NamedTuple):
+    """The `SensorKernel` that calls a sensor's compiled formula at `address`."""
+
     range: float
     address: int
     period: float
@@ -80,34 +90,41 @@ class IndirectKernel(NamedTuple):
         return 1
 
     def predict(self, offset: Offset, heading: float, component: int) -> Prediction:
-        value, gx, gy, gz, scaled = _ask(self.address, _WITH_GRADIENT, offset[0], offset[1], offset[2], heading)
+        """Return the expected reading and its derivatives."""
+        value, gx, gy, gz, scaled = _evaluate(self.address, _WITH_GRADIENT, *offset, heading)
         return value, gx, gy, gz, 1.0, scaled
 
     def linearised(self, offset: Offset, heading: float, component: int, spread: Spread) -> tuple[float, float, float]:
-        """By differences across the ellipse, since the slope at its centre may hold for only a sliver of it."""
+        """Return the reading's slopes in x and y over a landmark's covariance, and the variance that they miss.
+
+        They are differences across the ellipse, since the slope at its centre may hold for only a sliver of it.
+        """
         a = math.sqrt(spread[0])
         b, c = spread[1] / a, math.sqrt(max(spread[2] - spread[1] ** 2 / spread[0], 1e-18))
-        middle = _ask(self.address, _VALUE, offset[0], offset[1], offset[2], heading)[0]
+        middle = _evaluate(self.address, _VALUE, *offset, heading)[0]
         first, first_bend = _differences(self.address, self.period, offset, heading, middle, a, b)
         second, second_bend = _differences(self.address, self.period, offset, heading, middle, 0.0, c)
         return (first - b * second / c) / a, second / c, (first_bend**2 + second_bend**2) / 2
 
     def innovation(self, reading: float, expected: float) -> float:
+        """Return reading - expected, the short way round if readings wrap."""
         return wrapped(reading - expected, self.period)
 
     def noise_variance(self, squared_distance: float) -> float:
-        return _ask(self.address, _SIGMA, math.sqrt(squared_distance), 0.0, 0.0, 0.0)[0] ** 2
+        return _evaluate(self.address, _SIGMA, math.sqrt(squared_distance), 0.0, 0.0, 0.0)[0] ** 2
 
     def outlier(self, draw: float) -> float:
+        """Return the error of a simulated outlier, for a random draw that is uniform between 0 and 1."""
         low, high, lobe, share = self.outliers
         return lobe if draw < share else low + (high - low) * (draw - share) / (1 - share)
 
     def is_reply(self, first: float, second: float) -> bool:
+        """Return False for the value by which a radio says that nothing answered."""
         return first != self.no_reply
 
 
-def _frozen(constants: dict[str, Any]) -> Any:
-    """The keys that compiled code can read, as a named tuple."""
+def _constants_tuple(constants: dict[str, Any]) -> Any:
+    """Return the numbers and lists of numbers among `constants` as a named tuple, which compiled code can read."""
     kept: dict[str, Any] = {key: value for key, value in constants.items() if isinstance(value, int | float)}
     for key, value in constants.items():
         if isinstance(value, list | tuple) and all(isinstance(item, int | float) for item in value):
@@ -116,11 +133,14 @@ def _frozen(constants: dict[str, Any]) -> Any:
 
 
 def _jit(function: Callable[..., Any]) -> Any:
+    """Make one of a sensor's methods callable from compiled code. It is not cached."""
     options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Any, numba).njit(**options)(function)
 
 
-def _by_differences(expected: Any, period: float) -> Callable[..., tuple[float, float, float]]:
+def _numerical_gradient(expected: Any, period: float) -> Callable[..., tuple[float, float, float]]:
+    """Return a function that gives the gradient of `expected` in dx, dy and dz by central differences."""
+
     def gradient(keys: Any, dx: float, dy: float, dz: float, heading: float) -> tuple[float, float, float]:
         step = _STEP * math.sqrt(dx * dx + dy * dy + dz * dz) + 1e-12
         gx = expected(keys, dx + step, dy, dz, heading) - expected(keys, dx - step, dy, dz, heading)
@@ -131,7 +151,7 @@ def _by_differences(expected: Any, period: float) -> Callable[..., tuple[float, 
     return gradient
 
 
-class _Written(Protocol):
+class _FormulaSensor(Protocol):
     """The parts of a `Sensor` that its kernel is made from. Its class holds the formulas."""
 
     period: ClassVar[float]
@@ -147,10 +167,11 @@ class _Written(Protocol):
     def writes(cls, method: str) -> bool: ...
 
 
-def _compile(sensor: _Written) -> Any:
-    kind, keys = cast(Any, type(sensor)), _frozen(sensor.constants())
+def _compile_formula(sensor: _FormulaSensor) -> Any:
+    """Compile the sensor's methods into one C function, which `_evaluate` can call by its address."""
+    kind, keys = cast(Any, type(sensor)), _constants_tuple(sensor.constants())
     expected, sigma = _jit(kind.expected), _jit(kind.sigma)
-    gradient = _jit(kind.gradient if kind.writes("gradient") else _by_differences(expected, float(kind.period)))
+    gradient = _jit(kind.gradient if kind.writes("gradient") else _numerical_gradient(expected, float(kind.period)))
     scaled = _jit(kind.scaled) if kind.writes("scaled") else expected
 
     def formula(what: int, dx: float, dy: float, dz: float, heading: float) -> tuple[float, ...]:
@@ -163,16 +184,21 @@ def _compile(sensor: _Written) -> Any:
         gx, gy, gz = gradient(keys, dx, dy, dz, heading)
         return value, float(gx), float(gy), float(gz), float(scaled(keys, dx, dy, dz, heading))
 
-    return cast(Any, numba).cfunc(_Formula, error_model="numpy")(formula)
+    with optimising_once():
+        return cast(Any, numba).cfunc(_Formula, error_model="numpy")(formula)
 
 
-def _cause(error: Exception) -> str:
+def _first_line(error: Exception) -> str:
+    """Return the line of a numba error that says what is wrong."""
     lines = [line.strip() for line in re.sub(r"\x1b\[[\d;]*m", "", str(error)).splitlines()]  # numba may colour it
     return next((line for line in lines if line and not line.startswith("Failed in")), type(error).__name__)[:200]
 
 
-def _check(name: str, kernel: IndirectKernel) -> None:
-    """Compiled code raises nothing, so a formula that fails would spread NaN through every estimate."""
+def _check_formula(name: str, kernel: IndirectKernel) -> None:
+    """Try a formula at random offsets, and raise an InputError if it gives no number or no noise.
+
+    Compiled code raises nothing, so such a formula would spread NaN through every estimate.
+    """
     random = np.random.default_rng(0)
     offsets = random.normal(size=(40, 3)) * np.geomspace(1e-3, 1, 40)[:, None] * min(kernel.range, 1e4)
     for (dx, dy, dz), heading in zip(offsets.tolist(), random.uniform(-math.pi, math.pi, 40).tolist(), strict=True):
@@ -183,17 +209,18 @@ def _check(name: str, kernel: IndirectKernel) -> None:
 
 
 @quietly()
-def indirect_kernel(sensor: _Written) -> IndirectKernel:
+def indirect_kernel(sensor: _FormulaSensor) -> IndirectKernel:
+    """Return a sensor's kernel. Its formula is compiled and checked once for each class and set of constants."""
     key = type(sensor), repr(sensor.constants())
     if not sensor.writes("expected"):
         raise InputError(f"sensor.type: {sensor.type} has no method `expected`")
     try:
-        formula = _compiled.get(key) or _compile(sensor)
+        formula = _compiled.get(key) or _compile_formula(sensor)
     except (errors.NumbaError, errors.UnsupportedBytecodeError, TypeError) as error:
-        raise InputError(f"sensor.type: numba cannot compile {sensor.type}: {_cause(error)}") from None
+        raise InputError(f"sensor.type: numba cannot compile {sensor.type}: {_first_line(error)}") from None
     outliers = Outliers(*map(float, sensor.outliers()))
     kernel = IndirectKernel(sensor.range, formula.address, float(sensor.period), float(sensor.no_reply), outliers)
     if key not in _compiled:
-        _check(sensor.type, kernel)
+        _check_formula(sensor.type, kernel)
         _compiled[key] = formula
     return kernel

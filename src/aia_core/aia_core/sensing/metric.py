@@ -1,21 +1,15 @@
-"""What the sensors that read metres have in common: the paper's keys, and its noise law."""
+"""The scenario keys and log columns that the sensors which read metres have in common."""
 
 from typing import Annotated, ClassVar
 
 from pydantic import Field
 
 from aia_core.files.fields import Length, Positive
-from aia_core.jit.kernels import vector_kernel
 from aia_core.sensing.sensor import Sensor
 
 
-@vector_kernel
-def proportional_variance(floor: float, slope: float, squared_distance: float) -> float:
-    return max(floor * floor, slope * slope * squared_distance)
-
-
 class MetricSensor(Sensor):
-    """Each has a kernel of its own, which the loops inline and vectorise."""
+    """A sensor whose kernel is a `MetricKernel`, which the loops inline and vectorise."""
 
     column: ClassVar[str] = "range"
     unit: ClassVar[str] = "m"

@@ -9,13 +9,14 @@ from aia_core.sensing.bearing import Bearing
 from aia_core.sensing.position import Position
 from aia_core.sensing.range import Range
 from aia_core.sensing.rssi import Rssi
-from aia_core.sensing.sensor import Sensor, defined
+from aia_core.sensing.sensor import SUBCLASSES, Sensor
 
 SENSORS: dict[str, type[Sensor]] = {kind.type_name(): kind for kind in (Range, Position, Rssi, Bearing)}
 _IMPORTABLE = re.compile(r"([\w.]+):([\w.]+)")
 
 
-def _imported(module: str, name: str) -> object:
+def _import_attribute(module: str, name: str) -> object:
+    """Import a user's module and return its attribute `name`, or raise a ValueError that says what went wrong."""
     if "__main__" in module.split(".") or module.startswith("."):
         raise ValueError(f"{name} was defined in a script; move it to a module that can be imported, and name that")
     try:
@@ -27,11 +28,12 @@ def _imported(module: str, name: str) -> object:
 
 
 def sensor_class(name: object) -> type[Sensor]:
-    """Raises a ValueError that says why there is none."""
+    """Return the class that a value of `sensor.type` names, or raise a ValueError that says why there is none."""
     text = "range" if name is None else str(name).strip()
-    if known := SENSORS.get(text.lower()) or defined(text):
+    if known := SENSORS.get(text.lower()) or SUBCLASSES.get(text):
         return known
-    found = _imported(*parts.groups()) if (parts := _IMPORTABLE.fullmatch(text)) else plugins.load("sensor", text)
+    parts = _IMPORTABLE.fullmatch(text)
+    found = _import_attribute(*parts.groups()) if parts else plugins.load("sensor", text)
     if found is None:
         names = ", ".join(map(repr, [*SENSORS, *plugins.installed("sensor")]))
         raise ValueError(f"should be {names} or your own 'module:Class', not {text[:40]!r}")

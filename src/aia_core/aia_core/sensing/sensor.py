@@ -1,10 +1,10 @@
-"""A type of sensor: its keys in a scenario, what it reads, and how far that can be trusted."""
+"""The base class of sensors: their keys in a scenario, what they read, and how uncertain that is."""
 
 import math
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from aia_core import limits
 from aia_core.files.fields import Length, Positive, Section
@@ -12,12 +12,12 @@ from aia_core.numerics.arrays import Bools, Floats
 from aia_core.sensing.indirect import Outliers, indirect_kernel
 from aia_core.sensing.kernel import SensorKernel
 
-_WILD_SIGMAS = 20
-_SUBCLASSES: dict[str, type["Sensor"]] = {}
+_OUTLIER_SIGMAS = 20  # the largest error of an outlier, unless a sensor says otherwise
+SUBCLASSES: dict[str, type["Sensor"]] = {}  # by module:Class, even those of a notebook, which cannot be imported
 
 
 class Doubt(NamedTuple):
-    """Sigmas of how a sensor's calibration differs from what is stated."""
+    """The prior sigmas of a sensor's calibration, about the stated one."""
 
     offset: float = 0.0  # on every reading, in its own unit
     scale: float = 0.0  # on the part of a reading that `Sensor.scaled` gives
@@ -49,92 +49,103 @@ class Sensor(Section):
     noise_floor: Positive = 1.0
 
     def expected(self, dx: float, dy: float, dz: float, heading: float) -> float:
-        """The reading without noise. The landmark lies at dx, dy and dz from the robot, along the map's axes."""
+        """Return the reading without noise, for a landmark (dx, dy, dz) metres from the robot along the map's axes."""
         raise NotImplementedError
 
     def sigma(self, distance: float) -> float:
-        """Of the noise, at this slant distance."""
+        """Return the standard deviation of the noise, in the reading's unit, at this slant distance in metres."""
         return max(self.noise_floor, self.noise_slope * distance)
 
     def gradient(self, dx: float, dy: float, dz: float, heading: float) -> tuple[float, float, float]:
-        """Of `expected` in dx, dy and dz. Differences are taken unless it is written."""
+        """Return the gradient of `expected` in dx, dy and dz. Finite differences are used unless it is overridden."""
         raise NotImplementedError
 
     def scaled(self, dx: float, dy: float, dz: float, heading: float) -> float:
-        """The part of `expected` that an error of scale multiplies. It is the whole unless this is written."""
+        """Return the part of `expected` that an error of scale multiplies: all of it, unless this is overridden."""
         raise NotImplementedError
 
     def doubt(self) -> tuple[float, float, float]:
-        """Sigmas of an offset on all readings, of a factor on them, and of each landmark's own offset."""
+        """Return the prior sigmas of an offset on all readings, a factor on them, and each landmark's own offset."""
         return Doubt(self.sigma(0.0), 0.0 if self.period else 0.05, self.sigma(0.0) / 2)
 
     def unstated(self) -> Doubt:
-        """The part of the doubt that is for keys left out. A simulation draws those."""
+        """Return the calibration's sigmas that are due to keys left out of the scenario. A simulation draws those."""
         return Doubt()
 
     def is_vouched_for(self) -> bool:
-        """Whether its keys state its whole calibration, which a simulation then probably keeps to."""
+        """Return whether the scenario states the whole calibration, which a simulation then probably keeps to."""
         return False
 
     def constants(self) -> dict[str, Any]:
-        """What the compiled methods see as `self`."""
+        """Return the values that the compiled methods can read as attributes of `self`."""
         return {key: value for key, value in self if key != "type"}
 
     def outliers(self) -> Outliers:
-        widest = self.period / 2 or _WILD_SIGMAS * self.sigma(0.0)
+        """Return the distribution of an outlier's error."""
+        widest = self.period / 2 or _OUTLIER_SIGMAS * self.sigma(0.0)
         return Outliers(-widest, widest)
 
     def learnt(self, offset: float, scale: float) -> dict[str, tuple[float, str]]:
-        """A calibration in the sensor's own terms, with their units. Each is linear in the offset or the scale."""
+        """Express a calibration in the sensor's own terms, as {name: (value, unit)}, each linear in offset or scale."""
         return {}
 
     def is_possible(self, values: Floats) -> Bools:
-        """Which raw readings could be real ones."""
+        """Return which raw readings could be real ones."""
         return np.asarray((np.abs(values) <= limits.METRES) & (values != self.no_reply))
 
     def log_fault(self, values: Floats) -> str:
-        """Why a log's readings cannot be this sensor's, if so."""
+        """Return a message that says why a log's readings cannot be this sensor's, or "" if they can."""
         return ""
 
     def columns(self) -> tuple[str, ...]:
+        """Return the headings of a reading's columns in ranges.csv."""
         return (self.column,)
 
     def cells(self, values: Floats) -> Floats:
-        """Readings as rows under `columns`. The report plots the first."""
+        """Turn readings (n, 2) into the log's rows, under `columns`. The report plots the first column."""
         return values[:, :1]
 
     def kernel(self) -> SensorKernel:
+        """Return this sensor in the form that compiled loops take."""
         return indirect_kernel(self)
 
     @classmethod
     def writes(cls, method: str) -> bool:
+        """Return whether this class has its own version of one of `Sensor`'s methods."""
         return getattr(cls, method) is not getattr(Sensor, method)
 
     @classmethod
     def type_name(cls) -> str:
-        """What `sensor.type` calls it."""
+        """Return the value of `sensor.type` that selects this class."""
         is_built_in = cls.__module__.startswith(f"{__package__}.")
         return cls.__name__.lower() if is_built_in else f"{cls.__module__}:{cls.__qualname__}"
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """Record each new subclass in `SUBCLASSES`."""
         super().__pydantic_init_subclass__(**options)
-        _SUBCLASSES[f"{cls.__module__}:{cls.__qualname__}"] = cls
+        SUBCLASSES[f"{cls.__module__}:{cls.__qualname__}"] = cls
 
     @model_validator(mode="before")
     @classmethod
-    def _named(cls, data: Any) -> Any:
+    def _set_type(cls, data: Any) -> Any:
+        """Set the key `type` to this class's name."""
         return data | {"type": cls.type_name()} if isinstance(data, dict) else data
 
 
-def defined(name: str) -> "type[Sensor] | None":
-    """A class that this process has already defined, perhaps in a script or a notebook that nobody could import."""
-    return _SUBCLASSES.get(name)
+class FixedNoiseSensor(Sensor):
+    """A sensor whose noise does not grow with distance, and is given by a key of its own."""
 
+    noise_key: ClassVar[str]
 
-def without_floor(data: Any, key: str) -> Any:
-    """For a sensor whose noise has a `key` of its own, refuse the keys that would be taken for it."""
-    for other in ("noise_floor", "noise_slope") if isinstance(data, dict) and data.get(key) is None else ():
-        if data.get(other):
-            raise ValueError(f"{other} is for distances; give this sensor's noise as {key}")
-    return data
+    noise_slope: Length = Field(0.0, exclude=True)
+    noise_floor: Positive = Field(1.0, exclude=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_distance_noise(cls, data: Any) -> Any:
+        """Refuse `noise_floor` and `noise_slope` where they seem to be given instead of the sensor's own key."""
+        for other in ("noise_floor", "noise_slope"):
+            if isinstance(data, dict) and data.get(cls.noise_key) is None and data.get(other):
+                raise ValueError(f"{other} is for distances; give this sensor's noise as {cls.noise_key}")
+        return data
