@@ -17,7 +17,7 @@ endif
 
 .PHONY: fly demo ros-demo gazebo workspace test check lint docs clean
 
-demo: .venv/.core-$(ROS)
+demo: .venv/.kernels
 	$(BIN)/aia run "$(or $(SCENARIO),benchmark)" $(if $(OUT),--out "$(OUT)")
 
 fly: vehicle = $(or $(VEHICLE),$(shell tools/get-gazebo --check && echo gazebo || echo mujoco))
@@ -34,7 +34,7 @@ fly ros-demo: $(filter gazebo,$(VEHICLE)) workspace
 gazebo:
 	@tools/get-gazebo
 
-workspace: .venv/.ros-$(ROS)
+workspace: .venv/.ros-$(ROS) .venv/.kernels
 ifneq ($(ROS),none)
 	PYTHONDONTWRITEBYTECODE= tools/with-ros python -m colcon --log-level error build --merge-install --base-paths src --event-handlers status- \
 	  desktop_notification- console_start_end- --cmake-args -Wno-dev -DPython3_EXECUTABLE="$(CURDIR)/$(BIN)/python"
@@ -53,7 +53,7 @@ test-long: workspace .venv/.dev
 	@# These fly on the wall clock, so they have the machine to themselves.
 	tools/with-ros python -m pytest -m long $(ARGS)
 
-check: lint
+check: lint .venv/.kernels
 	$(BIN)/python -m pytest --ignore tests/ros --numprocesses auto --maxprocesses 8 --dist worksteal -m "not slow and not long" --quiet
 
 docs: .venv/.dev
@@ -70,6 +70,11 @@ lint: .venv/.dev
 	@if ls .venv/.core-* >/dev/null 2>&1 && [ ! -e $@ ]; then rm -rf .venv build install; fi
 	$(PYTHON) -m venv $(VENV_OPTIONS) .venv
 	$(PIP) $(PINS) --editable .
+	@touch $@
+
+# A kernel that changes later is compiled again when it is next used.
+.venv/.kernels: .venv/.core-$(ROS)
+	$(BIN)/aia compile
 	@touch $@
 
 .venv/.dev: .venv/.core-$(ROS)

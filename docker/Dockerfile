@@ -22,9 +22,11 @@ COPY tools tools
 COPY src src
 
 # With ROS sourced, make puts numba, pydantic and the rest in .venv, and keeps the numpy 1.26 that Jazzy needs.
+# It also compiles the kernels, into the home folder that the container will have.
 # hadolint ignore=SC1091
 RUN source /opt/ros/jazzy/setup.bash \
- && PIP_NO_CACHE_DIR=1 make workspace .venv/.dev \
+ && PIP_NO_CACHE_DIR=1 XDG_CACHE_HOME=/tmp/.cache make workspace .venv/.dev \
+ && chmod -R a+rwX /tmp/.cache \
  && rm -rf build log
 
 COPY .dockerignore ./

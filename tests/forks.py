@@ -22,7 +22,7 @@ _SERVING = "AIA_TEST_FORK_SERVER"
 
 
 def _import_nodes():
-    """Loads no kernel and starts no thread: each node does that for itself."""
+    """Import every node in the fork server. It loads no kernel and starts no thread: each node does that itself."""
     from numba.core.registry import cpu_target
 
     gc.disable()

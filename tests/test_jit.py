@@ -1,10 +1,19 @@
 """The cache serves a kernel until anything that is compiled into it changes, and no longer."""
 
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
+import numba
 import pytest
+from numba.core.compiler import CompileResult, Flags
+from numba.core.registry import cpu_target
+
+from aia_core.commands import compiling
+from aia_core.sensing.registry import SENSORS
+from fieldwork import aia
 
 SOURCES = {
     "__init__": "",
@@ -121,3 +130,88 @@ for found in pkgutil.walk_packages(aia_core.__path__, "aia_core."):
 def test_every_kernel_has_the_same_key_in_every_process(tmp_path):
     first, second = (python(EVERY_DIGEST, tmp_path, tmp_path).splitlines() for _ in range(2))
     assert len(first) > 100 and first == second
+
+
+INHERITED = """
+from aia_core.jit.kernels import kernel, vector_kernel
+@kernel
+def is_nan(x):
+    return x != x
+@vector_kernel
+def fast(x):
+    return is_nan(x)
+@kernel
+def exact(x):
+    return is_nan(x)
+print(fast(1.0), exact(float("nan")))
+"""
+
+
+def test_a_callee_does_not_take_fast_math_from_the_caller_that_is_compiled_first(tmp_path):
+    assert python(INHERITED, tmp_path, tmp_path) == "False True"
+
+
+def test_the_installed_numba_is_within_the_bound():
+    project = (Path(__file__).parent.parent / "pyproject.toml").read_text()
+    lowest, too_new = re.search(r'"numba>=0\.(\d+),<0\.(\d+)"', project).groups()
+    assert (0, int(lowest)) <= numba.version_info.short < (0, int(too_new)), (
+        "aia_core/jit/compiler.py uses numba's private names. Widen the bound only once this file's tests pass."
+    )
+
+
+def test_numba_has_every_private_name_that_we_use_or_override():
+    """An override that numba no longer calls would fail silently."""
+    codegen, dispatcher = cpu_target.target_context.codegen(), numba.njit(lambda: 0)
+    used = {
+        codegen: "_library_class _data_layout _function_pass_manager _module_pass_manager magic_tuple",
+        codegen.create_library("probe"): """_codegen _final_module _finalized _finalize_dynamic_globals
+            _finalize_final_module _get_module_for_linking _optimize_final_module _optimize_functions
+            add_ir_module get_pointer_to_function has_dynamic_globals""",
+        dispatcher: "_cache _compiler _numba_type_ compile get_call_template",
+        dispatcher._cache: "load_overload save_overload",
+        dispatcher._compiler: "_customize_flags",
+        CompileResult: "_rebuild _reduce type_annotation",
+        Flags: "fastmath forceinline nrt",
+        cpu_target.options: "_nrt no_cfunc_wrapper no_cpython_wrapper",
+    }
+    missing = [(owner, name) for owner, names in used.items() for name in names.split() if name not in dir(owner)]
+    assert not missing, f"numba {numba.__version__} lacks names that aia_core/jit uses"
+
+
+def test_compile_runs_its_cases_elsewhere_and_names_the_cache(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(compiling, "_CASES", compiling._CASES[-1:])
+    monkeypatch.setattr(compiling, "_SENSORS", ["range"])
+    status, printed = aia("compile")[:2]
+    assert status == 0 and any(Path(printed.strip().partition(" are in ")[2]).glob("fuse_*"))
+    assert not list(tmp_path.iterdir())
+
+
+COMMAND = "from aia_core.cli import aia; aia.main(standalone_mode=False)"
+
+
+@pytest.mark.long
+def test_a_run_that_compiles_equals_one_from_the_cache(tmp_path):
+    def files(out):
+        python(COMMAND, tmp_path, tmp_path, "run", "benchmark", "--no-report", f"--out={out}")
+        return {path.name: re.sub(r'"total": [\d.]+', "", path.read_text()) for path in (tmp_path / out).iterdir()}
+
+    assert files("cold") == files("warm")
+
+
+@pytest.mark.long
+def test_after_compile_no_command_compiles_a_kernel(tmp_path):
+    python(COMMAND, tmp_path, tmp_path, "compile")
+    compiled = set(tmp_path.glob("aia/*/*"))
+    bundled = [path.stem for path in (Path(compiling.__file__).parents[1] / "scenarios").glob("*.yaml")]
+    for line in (
+        *(f"run {name}" for name in bundled),
+        *(f"run door --set=max_steps=20 --set=sensor.type={name}" for name in SENSORS),
+        *(f"run search --set=max_steps=20 --set=planner.strategy={name}" for name in ("lawnmower", "voronoi")),
+        "sample .",
+        "plan site.yaml --out=plans",
+        "rehearse site.yaml plans --out=logs",
+        "estimate --log=logs/*.csv",
+    ):
+        python(COMMAND, tmp_path, tmp_path, *line.split())
+        assert set(tmp_path.glob("aia/*/*")) == compiled, line

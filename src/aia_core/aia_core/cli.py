@@ -1,4 +1,4 @@
-"""The `aia` command: its parts, and how its errors and warnings are shown."""
+"""The `aia` command: its subcommands, and how its errors and warnings are shown."""
 
 import gc
 import io
@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from aia_core.commands.common import BAD_INPUT, INTERRUPTED
+from aia_core.commands.compiling import compile_all
 from aia_core.commands.experiments import bench, sweep
 from aia_core.commands.missions import recover, run
 from aia_core.commands.survey import estimate, plan, rehearse, sample
@@ -18,7 +19,7 @@ from aia_core.errors import InputError, InputWarning
 
 
 @click.group(
-    commands=[run, sweep, bench, estimate, plan, rehearse, sample, recover],
+    commands=[run, sweep, bench, estimate, plan, rehearse, sample, recover, compile_all],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option("0.1.0")
@@ -31,7 +32,7 @@ def aia() -> None:
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
-    """Each of ours once, as a line."""
+    """Within the block, print each distinct `InputWarning` once, as one line with no source location."""
     usual, shown = warnings.showwarning, set()
 
     def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
@@ -48,6 +49,7 @@ def _plain_warnings() -> Iterator[None]:
 
 
 def main() -> None:
+    """Run the command in `sys.argv` and exit with its status. Bad input is reported without a traceback."""
     gc.set_threshold(100_000)  # importing numba makes so many objects that the default spends 0.3 s on scans
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an id need not fit the terminal's encoding

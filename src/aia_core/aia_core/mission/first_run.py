@@ -2,61 +2,49 @@
 
 import gc
 import multiprocessing
-import os
 import signal
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import numpy as np
 
 from aia_core.estimation.grid import log_posterior
 from aia_core.jit.kernels import is_cached
 from aia_core.jit.threads import cores
-from aia_core.mission.warm_up import (
-    load_calibration,
-    load_cells,
-    load_dispatcher,
-    load_estimator,
-    load_steering,
-    load_tree,
-)
+from aia_core.mission import warm_up
 from aia_core.models.problem import Problem
 from aia_core.scenario.schema import STRATEGIES, Scenario
 from aia_core.simulation.truth import Truth, with_truth
 
 
-def _compile_planning(scenario: Scenario) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
-    gc.disable()
+def _compile_parts(scenario: Scenario, is_helper: bool) -> None:
+    """Compile each part of a mission in turn. The helper starts from the other end, so the work splits evenly."""
+    if is_helper:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
+    gc.disable()  # the compiler makes millions of objects that live on
     with suppress(Exception):  # the mission will meet the same fault, and report it
         problem = Problem(scenario)
-        load_calibration(problem)
-        load_tree(problem)
-        load_steering(problem)
-    os._exit(0)  # taking down the compiler's objects would keep the parent waiting
-
-
-@contextmanager
-def _in_another_process(scenario: Scenario) -> Iterator[None]:
-    helper = multiprocessing.get_context("spawn").Process(target=_compile_planning, args=(scenario,), daemon=True)
-    helper.start()
-    gc.disable()  # the compiler makes millions of objects that live on
-    try:
-        yield
-        helper.join()
-    finally:
-        helper.terminate()
-        gc.freeze()
-        gc.enable()
+        parts = [
+            lambda problem: Truth(with_truth(scenario)).sense(0, np.zeros(1, np.int64), problem.starts[:1]),
+            warm_up.estimator_with_readings,
+            # A plug-in must see only its own mission.
+            *([warm_up.load_dispatcher] if scenario.planner.strategy in STRATEGIES else []),
+            warm_up.load_cells,
+            warm_up.load_steering,
+            warm_up.load_tree,
+            warm_up.load_calibration,
+        ]
+        for part in reversed(parts) if is_helper else parts:
+            part(problem)
 
 
 def compile_ahead(scenario: Scenario) -> None:
-    """Does nothing unless the cache is new and there is a core to spare."""
+    """Compile a scenario's main kernels in two processes, if the cache is new and there is a core to spare."""
     if scenario.estimator.keeps_posterior and cores() > 1 and not is_cached(log_posterior):
-        with _in_another_process(scenario):
-            problem = Problem(scenario)
-            Truth(with_truth(scenario)).sense(0, np.zeros(1, np.int64), problem.starts[:1])
-            load_estimator(problem, with_moves=False)
-            if scenario.planner.strategy in STRATEGIES:  # a plug-in must see only its own mission
-                load_dispatcher(problem)
-            load_cells(problem)
+        helper = multiprocessing.get_context("spawn").Process(target=_compile_parts, args=(scenario, True), daemon=True)
+        helper.start()
+        try:
+            _compile_parts(scenario, is_helper=False)
+        finally:
+            helper.terminate()
+            gc.freeze()
+            gc.enable()

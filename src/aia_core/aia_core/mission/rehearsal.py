@@ -1,4 +1,4 @@
-"""Tiny missions that compile the hot loops once, before many processes would each do it or a timer starts."""
+"""Runs tiny missions to compile the kernels, before a ROS graph or a timer starts."""
 
 from aia_core.loading.store import load_scenario
 from aia_core.mission.loop import simulate
@@ -9,6 +9,10 @@ _rehearsed: set[str] = set()
 
 
 def rehearse(scenario: Scenario) -> None:
+    """Compile what this scenario needs by simulating short missions with its sensor, planner and estimator.
+
+    It does nothing if this process has already rehearsed a scenario of the same kind.
+    """
     mobile = any(item.motion for item in scenario.landmarks.items or ())
     relayed = scenario.comms.period > 1
     settings = {"planner": scenario.planner, "estimator": scenario.estimator}
@@ -17,7 +21,7 @@ def rehearse(scenario: Scenario) -> None:
     if kind in _rehearsed:
         return
     _rehearsed.add(kind)
-    if isinstance(scenario.sensor, list) or not scenario.sensor.is_metric:  # it suits no world but its own
+    if isinstance(scenario.sensor, list) or not scenario.sensor.is_metric:  # such sensors suit only their own world
         simulate(scenario.model_copy(update={"max_steps": min(scenario.max_steps, 30)}))
         return
     crowded = {"robots.count": 4, "landmarks.count": 2, "landmarks.region": [4.5, 3, 5.5, 5], "max_steps": 30}
