@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from aia_core.errors import InputError, InputWarning
-from aia_core.files.tables import as_text, read_table, write_table
+from aia_core.files.tables import escape_formula, read_table, write_table
 from aia_core.output.logs import fixed_point
 
 CLEAN = "id,x,y\ncafé,1.5,-2.25\n007,1234.5,3\n"
@@ -61,7 +61,7 @@ def test_points_group_thousands_where_the_other_columns_have_decimal_commas(tmp_
 def test_formulas_are_written_as_text_and_read_back(tmp_path):
     names = ["=1+1", "-a", "@b", "'=c", "'d", "a,b"]
     path = tmp_path / "table.csv"
-    write_table(path, ["id", "x"], [[as_text(name), 0] for name in names])
+    write_table(path, ["id", "x"], [[escape_formula(name), 0] for name in names])
     assert path.read_text().splitlines()[1] == "'=1+1,0"
     assert read_table(path, ("id", "x")).text("id") == names
 

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from aia_bringup.vehicles import VEHICLES, Vehicle
 from aia_core.errors import InputError
-from aia_core.scenario.parse import explain
+from aia_core.scenario.parse import describe_validation_error
 
 
 class Options(BaseModel):
@@ -42,7 +42,7 @@ class Options(BaseModel):
         try:
             return cls.model_validate({key: value for key, value in arguments.items() if value != ""})
         except ValidationError as error:
-            raise InputError(f"launch argument {explain(error, cls)}") from None
+            raise InputError(f"launch argument {describe_validation_error(error, cls)}") from None
 
     @property
     def traits(self) -> Vehicle:

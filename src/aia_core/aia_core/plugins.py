@@ -41,7 +41,7 @@ def check_options(name: str, options: Mapping[str, Any]) -> None:
         raise ValueError(f"options do not suit the strategy '{name}', which takes {known}: {error}") from None
 
 
-def strategy_from(name: str, options: Mapping[str, Any]) -> Any:
+def make_strategy(name: str, options: Mapping[str, Any]) -> Any:
     """Return a plug-in strategy with its options bound. A class is instantiated anew, so it may keep state."""
     if (strategy := load("strategy", name)) is None:
         raise InputError(f"planner.strategy: no package here has '{name}'")

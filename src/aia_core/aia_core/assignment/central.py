@@ -97,6 +97,7 @@ class Central(Policy):
     """Replans at each exchange, since the ranges move the estimates that the tree is linearised at."""
 
     def assign(self, situation: Situation, belief: Belief) -> dict[int, Order]:
+        """Grows one tree for the robots of each sensor, and orders each robot to follow its part of the best path."""
         problem, geodesics = self._problem, self._problem.geodesics
         lengths = np.minimum(situation.distances(), 1e9)
         first, claimed = np.zeros(len(lengths), np.int64), np.zeros(lengths.shape[1])

@@ -25,6 +25,7 @@ class Descent(Policy):
         self._nearest: dict[int, tuple[int, float, int]] = {}  # each robot's attractor, how near it has been, and when
 
     def assign(self, situation: Situation, belief: Belief) -> dict[int, Order]:
+        """Gives each robot a landmark to make for, and controls planned after those of the robots before it."""
         problem, horizon, lengths = self._problem, self._problem.settings.planner.horizon, situation.distances()
         targets = target_table(problem, belief, situation.landmarks.tolist())
         planned = np.zeros((horizon, len(targets), 3))  # the information that earlier robots will add, at each step

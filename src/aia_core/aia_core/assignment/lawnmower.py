@@ -32,6 +32,7 @@ class Lawnmower(Team):
                 longest, self._flights = length, {robot: lanes.points[f] for robot, f in enumerate(flights)}
 
     def orders(self, situation: Situation, belief: Belief, battery: BatteryState | None) -> dict[int, Order]:
+        """Orders each robot along what is left of its lanes. Those that are done visit the open landmarks."""
         problem, mowing, recalled = self._problem, {}, battery.recalled_robots if battery else []
         for robot in situation.robots.tolist():
             flight, here = self._flights.get(robot, NO_POINTS), situation.positions[robot]

@@ -10,28 +10,26 @@ from aia_core.assignment.voronoi import Offline, Voronoi
 from aia_core.errors import InputError
 from aia_core.models.messages import Belief, Order, Role
 from aia_core.models.problem import Problem
-from aia_core.plugins import strategy_from
+from aia_core.plugins import make_strategy
 
 _GREEDY_CHOICES = 8  # landmarks, so that a robot has others between exchanges
 
 
 class Greedy(Policy):
-    """No coordination: each robot gets the landmarks nearest to it."""
-
     def assign(self, situation: Situation, belief: Belief) -> dict[int, Order]:
+        """Gives each robot the few landmarks nearest to it, with no coordination."""
         nearest = situation.landmarks[situation.distances().argsort(axis=1, kind="stable")[:, :_GREEDY_CHOICES]]
         rows = zip(situation.robots.tolist(), nearest.tolist(), strict=True)
         return {robot: Order(Role.GATHER, tuple(row)) for robot, row in rows}
 
 
 class UserPolicy(Policy):
-    """Calls a user's `Strategy`, and raises an InputError if its answer is malformed."""
-
     def __init__(self, problem: Problem, strategy: Strategy) -> None:
         super().__init__(problem)
         self._strategy = strategy
 
     def assign(self, situation: Situation, belief: Belief) -> dict[int, Order]:
+        """Turns the answer of a user's `Strategy` into orders. Raises an InputError if it is malformed."""
         given, orders, count = self._strategy(situation), {}, len(situation.estimates)
         if not hasattr(given, "items"):
             raise InputError(f"the strategy must return {{robot: [landmark, ...]}}, not {type(given).__name__}")
@@ -55,4 +53,4 @@ def policy_for(problem: Problem, strategy: Strategy | None = None) -> Policy:
     settings = problem.settings.planner
     if strategy is None and settings.strategy in _BUILT_IN:
         return _BUILT_IN[settings.strategy](problem)
-    return UserPolicy(problem, strategy or strategy_from(settings.strategy, settings.options or {}))
+    return UserPolicy(problem, strategy or make_strategy(settings.strategy, settings.options or {}))

@@ -37,11 +37,13 @@ class Team(Policy):
         self._may_use_edge = problem.settings.estimator.keeps_posterior and problem.period == 1
 
     def orders(self, situation: Situation, belief: Belief, battery: BatteryState | None) -> dict[int, Order]:
+        """Orders along search tours if there is ground to search or a battery to mind, else along landmark routes."""
         if belief.searching or battery:
             return self._search_tours.orders(situation, belief, battery)
         return self._assign_if_any(situation, belief)
 
     def assign(self, situation: Situation, belief: Belief) -> dict[int, Order]:
+        """Orders each robot along its min-max route through the landmarks, and those with none to help."""
         problem, robots, edge = self._problem, situation.robots, self._problem.edge(belief)
         landmarks = situation.landmarks
         if not problem.space.is_open and not len(landmarks := landmarks[np.isfinite(situation.distances()).any(0)]):

@@ -16,8 +16,6 @@ def nearest_robots(positions: Floats, points: Floats) -> Ints:
 
 
 class Voronoi(Policy):
-    """Gives each landmark to the nearest robot. Distances go round obstacles, so one behind a wall is not near."""
-
     _owner = np.zeros(0, np.int64)  # each landmark's robot, or -1
 
     def _may_change_hands(self, situation: Situation) -> Bools:
@@ -25,6 +23,7 @@ class Voronoi(Policy):
         return np.ones(len(situation.landmarks), bool)
 
     def assign(self, situation: Situation, belief: Belief) -> dict[int, Order]:
+        """Gives each landmark to the nearest robot. Distances go round obstacles, so one behind a wall is not near."""
         robots, landmarks = situation.robots, situation.landmarks
         self._owner = np.r_[self._owner, np.full(len(situation.estimates) - len(self._owner), -1)]
         loose = self._may_change_hands(situation)

@@ -13,7 +13,7 @@ from aia_core.bench.metrics import markdown_table, metric_columns
 from aia_core.bench.plots import write_sweep_plot
 from aia_core.bench.trial import Trial
 from aia_core.errors import InputError
-from aia_core.files.tables import as_text, write_table
+from aia_core.files.tables import escape_formula, write_table
 from aia_core.files.yamlfile import parse_yaml
 from aia_core.output.folder import claim_folder, reporting_write_errors
 from aia_core.plugins import provenance
@@ -94,10 +94,12 @@ class Sweep:
         places, rows = {label: k for k, label in enumerate(self._cases)}, []
         for trial in sorted(self._trials, key=lambda trial: places[trial.group]):
             if (outcome := journal.outcome(trial)) is not None:
-                cells = [as_text(v) if isinstance(v, str) else _format_value(v) for v in self._cases[trial.group]]
-                cause = as_text(outcome) if isinstance(outcome, str) else ""
+                cells = [
+                    escape_formula(v) if isinstance(v, str) else _format_value(v) for v in self._cases[trial.group]
+                ]
+                cause = escape_formula(outcome) if isinstance(outcome, str) else ""
                 rows.append([*cells, trial.scenario.seed, *(getattr(outcome, key, None) for key in _COLUMNS), cause])
-        write_table(path, [*map(as_text, self._varied), "seed", *_COLUMNS, "error"], rows)
+        write_table(path, [*map(escape_formula, self._varied), "seed", *_COLUMNS, "error"], rows)
 
     def _write_summary(self, journal: Journal, folder: Path) -> str:
         """Write summary.md and the plot from the runs that are done. Return the summary's text."""

@@ -15,12 +15,12 @@ from typing import Any
 from aia_core.bench.referee import is_lawful
 from aia_core.errors import InputError
 from aia_core.files.yamlfile import write_yaml
-from aia_core.loading.layout import spell_out
-from aia_core.loading.store import naming
+from aia_core.loading.layout import expand_scenario
+from aia_core.loading.store import errors_prefixed_with
 from aia_core.mission.loop import simulate
 from aia_core.output.record import Record
 from aia_core.output.summary import Summary
-from aia_core.scenario.parse import locate, parse
+from aia_core.scenario.parse import find_scenario_file, parse
 from aia_core.scenario.schema import Scenario
 from aia_core.world.occupancy import read_map_file
 
@@ -94,9 +94,9 @@ class Trial:
     @classmethod
     def of(cls, group: str, series: str, source: str | Path, overrides: Mapping[str, Any]) -> "Trial":
         """Load a trial from a scenario file or name. Raises an InputError unless it can be run with its own seed."""
-        scenario = parse(path := locate(source), overrides).scenario
-        with naming(path):
-            spell_out(scenario)
+        scenario = parse(path := find_scenario_file(source), overrides).scenario
+        with errors_prefixed_with(path):
+            expand_scenario(scenario)
         trial = cls(group, series, scenario, code_digest(scenario))
         if scenario.world.map is None:
             return trial
@@ -126,7 +126,7 @@ class Trial:
             (folder / self.map_keys["image"]).write_bytes(self.map_image)
             world = scenario.world.model_copy(update={"map": str(folder / "map.yaml")})
             scenario = scenario.model_copy(update={"world": world})
-        return spell_out(scenario)
+        return expand_scenario(scenario)
 
 
 def _peak_mib() -> float | None:

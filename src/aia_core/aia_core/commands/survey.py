@@ -54,13 +54,13 @@ def estimate(
 
     from aia_core.jit.progress import announce_compilation
     from aia_core.logs.command import Hints, prepare
-    from aia_core.logs.sources import Files, expanded
-    from aia_core.output.console import stages
+    from aia_core.logs.sources import Files, expand_wildcards
+    from aia_core.output.console import stage_progress
     from aia_core.output.folder import claim_log_folder
 
-    files = Files(expanded(poses), expanded(ranges), expanded(log), bag)
+    files = Files(expand_wildcards(poses), expand_wildcards(ranges), expand_wildcards(log), bag)
     with announce_compilation():
-        with stages() as progress:
+        with stage_progress() as progress:
             job = prepare(scenario, overrides, files, Hints(**hints), progress)
             folder = claim_log_folder(out, job.name, overwrite, job.inputs)
             record = job.estimate(progress)
@@ -83,9 +83,9 @@ def plan(scenario: str, autopilot: str, out: Path | None, overrides: dict, no_re
     from aia_core.flightplan.folder import claim_plan_folder, summary_text, write_plans
     from aia_core.flightplan.planner import plan_flights
     from aia_core.jit.progress import announce_compilation
-    from aia_core.output.console import stages
+    from aia_core.output.console import stage_progress
 
-    with announce_compilation(), stages() as progress:
+    with announce_compilation(), stage_progress() as progress:
         brief = load_brief(scenario, overrides)
         progress("laying out the flights", 0.0)
         planned = plan_flights(brief)

@@ -31,7 +31,7 @@ Names = Sequence[str]
 Progress = Callable[[str, float], None]  # takes what is being done, and the fraction of it that is finished
 
 
-def as_text(value: str) -> str:
+def escape_formula(value: str) -> str:
     """Escape text that a spreadsheet would run as a formula. `Table.text` undoes it."""
     return "'" + value if _FORMULA.match(value) else value
 

@@ -72,6 +72,7 @@ class Airspace:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Airspace":
+        """The scenario's geofence, free airspace and pads. Raises an InputError if they leave no room to fly."""
         robots = scenario.robots
         pads, pose_error = np.array(robots.starts)[:, :2], _POSE_SIGMAS * robots.position_sigma
         clearance, gap = (

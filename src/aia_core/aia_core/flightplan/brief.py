@@ -15,15 +15,15 @@ from aia_core.errors import InputError
 from aia_core.files.tables import read_table
 from aia_core.files.text import read_text
 from aia_core.geo.frame import LocalFrame
-from aia_core.loading.layout import spell_out
-from aia_core.loading.store import naming
+from aia_core.loading.layout import expand_scenario
+from aia_core.loading.store import errors_prefixed_with
 from aia_core.models.priors import Priors
 from aia_core.models.vehicle import VehicleLimits
 from aia_core.numerics.arrays import Floats
 from aia_core.numerics.ellipses import ellipse_outline
 from aia_core.output.console import listed
 from aia_core.output.folder import FLOWN
-from aia_core.scenario.parse import locate, parse
+from aia_core.scenario.parse import find_scenario_file, parse
 from aia_core.scenario.schema import FaultsSection, Scenario
 from aia_core.world.area import along_ground, search_area
 
@@ -176,14 +176,14 @@ def _wanted(scenario: Scenario, run: _Run | None) -> tuple[dict[str, tuple[Any, 
 
 def load_brief(source: str, overrides: Mapping[str, Any]) -> Brief:
     """Reads what to fly for from `source`: a scenario, or a run folder whose unfinished work is to be done."""
-    path = locate(source)
+    path = find_scenario_file(source)
     scenario, inputs = parse(path, overrides, discover=True)
     is_run = Path(source).is_dir() and (path.parent / "result.json").exists()
     run, remarks = _read_run(path.parent) if is_run else None, list[str]()
     has_site = bool(scenario.world.bounds or scenario.world.area or scenario.landmarks.area)
-    with naming(path):
+    with errors_prefixed_with(path):
         _check_flyable(scenario)
-        scenario = spell_out(_with_defaults(scenario, run, remarks))
+        scenario = expand_scenario(_with_defaults(scenario, run, remarks))
     if scenario.landmarks.motion or any(item.motion for item in scenario.landmarks.items or ()):
         remarks.append("these flights cannot follow a landmark that moves, and the accuracy supposes that none does")
     reaches, rise = scenario.sensor_ranges, scenario.robots.altitude - scenario.landmarks.height

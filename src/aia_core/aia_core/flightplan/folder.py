@@ -12,8 +12,8 @@ from aia_core.flightplan.page import ROUTE_COLOURS, expectation, minutes, write_
 from aia_core.flightplan.planner import Planned
 from aia_core.flightplan.qgc import write_plan
 from aia_core.geo.kml import Kml
-from aia_core.output.console import aligned
-from aia_core.output.folder import claim_folder, reporting_write_errors, spare_inputs
+from aia_core.output.console import align_rows
+from aia_core.output.folder import claim_folder, refuse_to_overwrite_inputs, reporting_write_errors
 from aia_core.output.scene import COLOURS
 
 
@@ -33,7 +33,7 @@ def claim_plan_folder(out: Path | None, brief: Brief, overwrite: bool) -> Path:
     if out and (out / "result.json").exists():
         raise InputError(f"{out}: holds a run, whose report would be written over; choose another folder for --out")
     folder = claim_folder(out, f"{brief.name}-plan", overwrite=True)
-    spare_inputs(clashes := _own_files(folder), brief.inputs)
+    refuse_to_overwrite_inputs(clashes := _own_files(folder), brief.inputs)
     if clashes and not overwrite:
         raise InputError(f"{folder}: already holds {clashes[0].name}; choose another folder, or pass --overwrite")
     return folder
@@ -54,6 +54,7 @@ def _write_kml(planned: Planned, path: Path) -> None:
 
 
 def write_plans(planned: Planned, folder: Path, autopilot: str, report: bool) -> None:
+    """Replaces the folder's plans with a mission file for each flight, a KML map, and a report if asked."""
     origin = planned.brief.scenario.world.origin
     with reporting_write_errors(folder):
         for stale in _own_files(folder):  # one from an earlier plan would not keep clear of these
@@ -70,7 +71,7 @@ def write_plans(planned: Planned, folder: Path, autopilot: str, report: bool) ->
 def summary_text(planned: Planned, folder: Path) -> str:
     remarks = [("note", remark) for remark in planned.remarks]
     if not planned.flights:
-        return aligned([("flights", "none: nothing is left to fly for"), *remarks])
+        return align_rows([("flights", "none: nothing is left to fly for"), *remarks])
     rows = [
         (one.name, f"{minutes(one.seconds)}, {one.metres:,.0f} m, up to {one.waypoints[:, 2].max():g} m high")
         for one in planned.flights
@@ -82,4 +83,4 @@ def summary_text(planned: Planned, folder: Path) -> str:
         ("expect", expectation(planned)),
     ]
     report = folder / "report.html"
-    return aligned([*rows, *remarks, ("written to", str(report if report.exists() else folder))])
+    return align_rows([*rows, *remarks, ("written to", str(report if report.exists() else folder))])

@@ -162,7 +162,7 @@ def with_default_ranges(scenario: Scenario, bounds: Floats) -> Scenario:
     return scenario.model_copy(update={"sensor": sensors if isinstance(scenario.sensor, list) else sensors[0]})
 
 
-def spell_out(scenario: Scenario) -> Scenario:
+def expand_scenario(scenario: Scenario) -> Scenario:
     """Return the scenario with every start and landmark listed, or raise an InputError if it cannot be run."""
     space = Space.of(scenario)
     scenario = with_default_ranges(scenario, space.bounds).model_copy(

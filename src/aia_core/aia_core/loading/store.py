@@ -8,22 +8,22 @@ from typing import Any
 
 from aia_core.errors import InputError
 from aia_core.files.yamlfile import write_yaml
-from aia_core.loading.layout import spell_out
-from aia_core.scenario.parse import locate, parse
+from aia_core.loading.layout import expand_scenario
+from aia_core.scenario.parse import find_scenario_file, parse
 from aia_core.scenario.schema import Scenario
 from aia_core.world.occupancy import read_map_file
 
 
 def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read a scenario from a file, a run folder or a bundled name, with every start and landmark listed."""
-    path = locate(source)
+    path = find_scenario_file(source)
     scenario = parse(path, overrides or {}).scenario
-    with naming(path):
-        return spell_out(scenario)
+    with errors_prefixed_with(path):
+        return expand_scenario(scenario)
 
 
 @contextmanager
-def naming(source: str | Path) -> Iterator[None]:
+def errors_prefixed_with(source: str | Path) -> Iterator[None]:
     """Prefix `source` to the message of any InputError that is raised inside the `with` block."""
     try:
         yield

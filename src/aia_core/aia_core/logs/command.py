@@ -8,7 +8,7 @@ from typing import Any
 from aia_core.errors import InputError
 from aia_core.files.tables import Progress
 from aia_core.loading.layout import spell_out_landmarks
-from aia_core.loading.store import naming
+from aia_core.loading.store import errors_prefixed_with
 from aia_core.logs.assumptions import with_area_and_ranges, with_assumptions, with_discovered
 from aia_core.logs.clean import CleanLog, check_range_unit, clean
 from aia_core.logs.log import Log, Notes
@@ -16,7 +16,7 @@ from aia_core.logs.options import Hints, Options
 from aia_core.logs.replay import replay
 from aia_core.logs.sources import Files, read_log
 from aia_core.output.record import Record
-from aia_core.scenario.parse import locate, parse
+from aia_core.scenario.parse import find_scenario_file, parse
 from aia_core.scenario.schema import LandmarksSection, Scenario
 
 
@@ -42,13 +42,13 @@ class Job:
 
 def prepare(source: str | None, overrides: Mapping[str, Any], files: Files, hints: Hints, progress: Progress) -> Job:
     """Read the scenario `source`, if any, and the log. Every fault that shows before estimating is raised here."""
-    path = None if source is None else locate(source)
+    path = None if source is None else find_scenario_file(source)
     scenario, inputs = parse(path, overrides, discover=True)
     given, options = scenario.landmarks, Options(hints, scenario)
     notes = Notes(progress, range_unit=options.unit("range", "ranges") or "m")
-    with naming(path or "--set"):
+    with errors_prefixed_with(path or "--set"):
         scenario = scenario.model_copy(update={"landmarks": spell_out_landmarks(scenario, None)})
-    with naming(source or "--set"):
+    with errors_prefixed_with(source or "--set"):
         if paired := [sensor.type for sensor in scenario.sensors if len(sensor.columns()) > 1]:
             raise InputError(f"sensor.type: a {paired[0]} sensor's log cannot be estimated")
         if not scenario.estimator.keeps_posterior:

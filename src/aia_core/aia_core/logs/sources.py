@@ -64,7 +64,7 @@ class Files:
         return [*self.poses, *self.ranges, *self.logs, *([self.bag] if self.bag else [])]
 
 
-def expanded(paths: Sequence[Path]) -> list[Path]:
+def expand_wildcards(paths: Sequence[Path]) -> list[Path]:
     """Expand the wildcards in paths, which Windows leaves to the program, and drop repeats."""
     found = [[path] if path.exists() else sorted(map(Path, glob.glob(str(path)))) or [path] for path in paths]
     return list(dict.fromkeys(chain.from_iterable(found)))

@@ -25,7 +25,7 @@ def progress_bar(unit: str) -> Progress:
 
 
 @contextmanager
-def stages() -> Iterator[Callable[[str, float], None]]:
+def stage_progress() -> Iterator[Callable[[str, float], None]]:
     """Show a progress bar, and yield a function that sets the stage's name and the share done, from 0 to 1."""
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     with Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
@@ -115,9 +115,9 @@ def summary_text(record: Record, folder: Path) -> str:
         rows.append(("inside 95 %", f"{inside} of {summary.localised} ellipses hold the truth ({share:.0%})"))
     written = "written to", str(folder / "report.html" if (folder / "report.html").exists() else folder)
     pins = [("pins", str(folder / "landmarks.kml"))] * bool(record.scenario.world.origin)
-    return aligned([*rows, *summary_lines(record), *pins, written])
+    return align_rows([*rows, *summary_lines(record), *pins, written])
 
 
-def aligned(rows: Sequence[tuple[str, str]]) -> str:
+def align_rows(rows: Sequence[tuple[str, str]]) -> str:
     """Format (label, text) rows as lines, with the texts starting in one column."""
     return "\n".join(f"{label:<13}{text}" for label, text in rows)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aia_core.errors import InputError
-from aia_core.files.tables import as_text, write_table
+from aia_core.files.tables import escape_formula, write_table
 from aia_core.loading.store import save_scenario
 from aia_core.numerics.ellipses import CHI2_95
 from aia_core.output.logs import write_poses, write_ranges
@@ -66,11 +66,11 @@ def claim_folder(out: Path | None, name: str, overwrite: bool = False, ignoring:
 
 def claim_log_folder(out: Path | None, name: str, overwrite: bool, inputs: Sequence[Path]) -> Path:
     """Create and return the folder for a log's results. It may hold the log, but no input may be written over."""
-    spare_inputs([out / file for file in _RESULT_FILES] if out else [], inputs)
+    refuse_to_overwrite_inputs([out / file for file in _RESULT_FILES] if out else [], inputs)
     return claim_folder(out, name, overwrite, ignoring=_MISSION_LOGS)
 
 
-def spare_inputs(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
+def refuse_to_overwrite_inputs(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
     """Raise an InputError if a file that is about to be written, in `targets`, is one of the `inputs`."""
     for target, path in product(filter(os.path.exists, targets), filter(os.path.exists, inputs)):
         if target.samefile(path):
@@ -79,7 +79,7 @@ def spare_inputs(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
 
 def _track_rows(record: Record) -> Iterator[list[object]]:
     """Yield the rows of tracks.csv: each mobile landmark's estimate at each time, while it was followed."""
-    mobile, names = np.flatnonzero(record.mobile), [as_text(name) for name in record.landmarks]
+    mobile, names = np.flatnonzero(record.mobile), [escape_formula(name) for name in record.landmarks]
     for frame in record.frames[:: len(record.frames) * len(mobile) // _TRACK_ROWS + 1]:
         chosen = mobile[frame.time <= record.fixed_at[mobile]]
         chosen = chosen if frame.unplaced is None else chosen[~frame.unplaced[chosen]]
@@ -101,7 +101,7 @@ def _landmark_csv_rows(landmarks: list[dict[str, Any]]) -> Iterator[list[object]
         height = ["" if entry[key] is None else f"{entry[key]:.6f}" for key in ("height", "height_sigma")]
         note, reason = entry.get("note", ""), entry.get("reason", "")
         place = [entry[key] for key in _EARTH_COLUMNS if key in entry]
-        yield [as_text(entry["id"]), entry["status"], *figures, note, *height, reason, *place]
+        yield [escape_formula(entry["id"]), entry["status"], *figures, note, *height, reason, *place]
 
 
 def _write_positions(record: Record, landmarks: list[dict[str, Any]], folder: Path) -> None:
@@ -117,7 +117,7 @@ def _write_positions(record: Record, landmarks: list[dict[str, Any]], folder: Pa
         placed = landmarks if unplaced is None else list(compress(landmarks, ~unplaced))
         write_pins(placed, world.origin.frame, record.title, folder)
     if record.flown is not None and (world.origin or world.bounds or world.area):
-        names = [as_text(name) for name in record.robots]
+        names = [escape_formula(name) for name in record.robots]
         rows = ([time, names[int(robot)], *place] for time, robot, *place in record.flown.round(3).tolist())
         write_table(folder / FLOWN, ("time", "robot", "x", "y", "z"), rows)
 

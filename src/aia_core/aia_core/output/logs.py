@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from aia_core.files.tables import as_text
+from aia_core.files.tables import escape_formula
 from aia_core.models.messages import Role
 from aia_core.numerics.arrays import Floats
 from aia_core.output.record import Record
@@ -28,7 +28,7 @@ def _encode_cells(texts: Sequence[str]) -> Cells:
 
 def _quote_for_csv(names: Sequence[str]) -> list[str]:
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows([as_text(name)] for name in names)
+    csv.writer(buffer, lineterminator="\n").writerows([escape_formula(name)] for name in names)
     return buffer.getvalue().split("\n")[:-1]
 
 

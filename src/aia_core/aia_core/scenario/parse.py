@@ -41,7 +41,7 @@ def bundled_names() -> list[str]:
     return sorted(path.stem for path in BUNDLED.glob("*.yaml"))
 
 
-def locate(source: str | Path) -> Path:
+def find_scenario_file(source: str | Path) -> Path:
     """Return the scenario file that `source` means: a file, a bundled scenario's name or a run folder."""
     path = Path(os.path.expanduser(source))
     bundled = [BUNDLED / f"{source}.yaml"] if str(source) in bundled_names() else []
@@ -101,7 +101,7 @@ def _models_in(annotation: Any) -> list[type[BaseModel]]:
     return [model for inner in get_args(annotation) for model in _models_in(inner)]
 
 
-def explain(error: ValidationError, model: type[BaseModel]) -> str:
+def describe_validation_error(error: ValidationError, model: type[BaseModel]) -> str:
     """Describe the first validation error as 'key: cause'. A misspelt key comes before the missing one it causes."""
     first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"]).lstrip(".")
@@ -162,7 +162,7 @@ def parse(path: Path | None, overrides: Mapping[str, Any], *, discover: bool = F
     except InputError:
         raise
     except ValueError as error:
-        cause = explain(error, Scenario) if isinstance(error, ValidationError) else str(error)
+        cause = describe_validation_error(error, Scenario) if isinstance(error, ValidationError) else str(error)
         if item_error and (item := re.match(r"landmarks\.items\[(\d+)\](?:\.|: )", cause)):
             raise item_error(int(item[1]), cause[item.end() :]) from None
         raise InputError(f"{source}: {cause}") from None

@@ -256,7 +256,7 @@ class LandmarksSection(Section):
         return determinants(covariance) <= self.determinant
 
 
-def _known_strategy(name: str) -> str:
+def _check_strategy_is_known(name: str) -> str:
     if name not in STRATEGIES and plugins.load("strategy", name) is None:
         names = ", ".join(map(repr, [*STRATEGIES, *plugins.installed("strategy")]))
         raise ValueError(f"should be {names} or an installed plug-in, not {name[:40]!r}")
@@ -264,7 +264,7 @@ def _known_strategy(name: str) -> str:
 
 
 class PlannerSection(Section):
-    strategy: Annotated[str, AnyCase, AfterValidator(_known_strategy)] = "team"
+    strategy: Annotated[str, AnyCase, AfterValidator(_check_strategy_is_known)] = "team"
     options: dict[str, JsonValue] | None = None
     replan: Annotated[Literal["when_stale", "on_change"], AnyCase] = "when_stale"
     horizon: Annotated[Whole, Field(ge=1, le=limits.HORIZON)] = 4
@@ -275,8 +275,8 @@ class PlannerSection(Section):
     p_control: Annotated[Share, Field(gt=0, lt=1)] = 0.9
 
     @model_validator(mode="after")
-    def _options_suit(self) -> "PlannerSection":
-        """A built-in strategy ignores them, so that one sweep can set it beside a plug-in."""
+    def _check_plugin_options(self) -> "PlannerSection":
+        """Checks `options` against a plug-in strategy. A built-in one ignores them, so a sweep can compare both."""
         if self.strategy not in STRATEGIES:
             plugins.check_options(self.strategy, self.options or {})
         return self

@@ -181,6 +181,7 @@ class Coverage:
             self._remake(edges)
 
     def _remake(self, edges: Sequence[Edge]) -> None:
+        """Computes the whole map again from all scans so far, for these detection edges."""
         problem, gaps = self._problem, self._raster.gaps[self._raster.inside]
         self._closest = np.hypot(gaps + approach_slack(problem), problem.altitude - problem.height)
         self._space, self.edges, self._models = problem.space, list(edges), [_Reaches.of(problem, e) for e in edges]

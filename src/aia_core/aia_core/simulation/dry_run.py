@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from aia_core.errors import InputError
-from aia_core.files.tables import as_text, write_table
+from aia_core.files.tables import escape_formula, write_table
 from aia_core.flightplan.folder import plan_files
 from aia_core.flightplan.forecast import poses_along
 from aia_core.flightplan.qgc import read_route
@@ -28,7 +28,7 @@ def _log_rows(scenario: Scenario, frame: LocalFrame, robot: int, route: Floats, 
         scan = truth.sense(step, np.array([robot]), pose[None, [0, 1, 3]], pose[2:3])
         time = (start + timedelta(seconds=step * scenario.robots.step_time)).isoformat(timespec="milliseconds")
         cells, unlisted = [time, f"{lat:.8f}", f"{lon:.8f}", f"{pose[2]:.2f}", f"{pose[3]:.3f}"], iter(scan.unlisted)
-        names = [as_text(listed[i] if i >= 0 else next(unlisted)) for i in scan.landmarks.tolist()]
+        names = [escape_formula(listed[i] if i >= 0 else next(unlisted)) for i in scan.landmarks.tolist()]
         heard = [[name, f"{value:.3f}"] for name, value in zip(names, scan.values[:, 0].tolist(), strict=True)]
         yield from ([*cells, *reading] for reading in heard or [["", ""]])
 

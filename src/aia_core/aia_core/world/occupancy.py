@@ -15,7 +15,7 @@ from aia_core import limits
 from aia_core.errors import InputError, InputWarning
 from aia_core.files.yamlfile import read_yaml
 from aia_core.numerics.arrays import Bools, Floats, Ints
-from aia_core.scenario.parse import explain
+from aia_core.scenario.parse import describe_validation_error
 from aia_core.scenario.schema import AnyCase, Number, Positive, Share
 
 _UNKNOWN_GREY = 205
@@ -40,7 +40,7 @@ def read_map_file(path: Path) -> tuple[MapFile, Path]:
     try:
         meta = MapFile.model_validate(keys)
     except ValidationError as error:
-        raise InputError(f"{path}: {explain(error, MapFile)}") from None
+        raise InputError(f"{path}: {describe_validation_error(error, MapFile)}") from None
     if meta.free_thresh > meta.occupied_thresh:
         raise InputError(f"{path}: free_thresh: is above occupied_thresh, so a cell could be both")
     image = path.parent / meta.image.replace("\\", "/")
@@ -49,6 +49,7 @@ def read_map_file(path: Path) -> tuple[MapFile, Path]:
 
 
 def _free_pixels(path: Path, meta: MapFile) -> Bools:
+    """Reads a map's image, and returns which pixels are free by its thresholds, as (row, column) from the top."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)
