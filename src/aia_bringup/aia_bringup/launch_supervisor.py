@@ -35,6 +35,7 @@ def _command_prefix(process: Process) -> str | None:
 
 class LaunchSupervisor:
     def __init__(self, mission: PreparedMission, context: LaunchContext) -> None:
+        """Prepare to run the mission's processes as actions of the `ros2 launch` that `context` belongs to."""
         self._mission, self._context = mission, context
         self._outcome = Outcome(mission.out, get_logger("aia").info)
         self._left = len(mission.processes)

@@ -25,6 +25,7 @@ def _exit_text(process: Process, code: int) -> str:
 
 class Outcome:
     def __init__(self, folder: Path, say: Callable[[str], None]) -> None:
+        """Start judging the processes of a mission that writes to `folder`. `say` prints a line for the user."""
         self.status: int | None = None  # set once the mission has ended
         self.cause = ""  # of a failure
         self._folder, self._say = folder, say

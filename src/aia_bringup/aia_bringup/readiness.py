@@ -13,6 +13,7 @@ _LONGEST_FAULT = 200  # characters
 
 class Readiness:
     def __init__(self, node: AiaNode, flying: bool, lockstep: bool) -> None:
+        """Subscribe through `node` to the reports that tell whether every node and drone is ready to start."""
         self._node, self._flying, self._lockstep = node, flying, lockstep
         self._team = range(len(node.problem.names))
         self.vehicles: dict[int, VehicleStatus] = {}  # only links to autopilots report

@@ -32,6 +32,7 @@ def private_domain() -> Iterator[int]:
 
 class Supervisor:
     def __init__(self, mission: PreparedMission, domain: int, output: IO[Any] | None = None) -> None:
+        """Prepare to run the mission's processes as children of this one, on ROS domain `domain`."""
         self._mission, self._output = mission, output
         self._environment = os.environ | mission.environment | {"ROS_DOMAIN_ID": str(domain)}
         self._prefixes: dict[str, Sequence[str]] = {}

@@ -31,6 +31,7 @@ def outlines(belief: Belief, chosen: Ints) -> Floats:
 
 class Landmarks:
     def __init__(self, problem: Problem, layout: Layout, symbol_size: float) -> None:
+        """Prepare to draw the landmarks' estimates, ellipses and ids as RViz markers."""
         self._layout, self._pixel = layout, layout.pixel * symbol_size
         self._width = 1.3 * self._pixel
         self._size_symbols_and_labels(problem.priors.ids)

@@ -57,6 +57,7 @@ def trouble_lines(troubles: Iterable[tuple[str, str]]) -> list[str]:
 
 class Panel:
     def __init__(self, layout: Layout) -> None:
+        """Prepare to draw the panel of progress, faults and the legend beside the world in RViz."""
         self._layout = layout
 
     def _draw_text(

@@ -18,6 +18,7 @@ from aia_core.output.scene import STATUS_STYLES
 
 class Picture:
     def __init__(self, problem: Problem, flying: bool, symbol_size: float = 1.0) -> None:
+        """Prepare every part of the mission's picture in RViz."""
         layout = Layout(problem.space.bounds)
         self.origin, self._names = layout.canvas.origin, problem.names
         self._robots = Robots(problem, layout, symbol_size, flying)

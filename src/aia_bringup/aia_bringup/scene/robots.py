@@ -22,6 +22,7 @@ def _name_with_charge(problem: Problem, team: Team, robot: int) -> str:
 
 class Robots:
     def __init__(self, problem: Problem, layout: Layout, symbol_size: float, flying: bool) -> None:
+        """Prepare to draw the robots' bodies, names, reaches, trails and plans as RViz markers."""
         count, pixel = len(problem.names), layout.pixel * symbol_size
         unit = pixel * shrink(count, 40)
         self._problem, self._layout, self._pixel = problem, layout, pixel

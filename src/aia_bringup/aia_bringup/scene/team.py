@@ -20,6 +20,7 @@ _ALL_PATHS = 4000  # steps of all trails together, and of all plans
 
 class Team:
     def __init__(self, problem: Problem, flying: bool) -> None:
+        """Start an empty record of each robot's pose, plan and trail, for drawing."""
         count = len(problem.names)
         self._problem, self._flying = problem, flying
         self._steps = int(np.clip(_ALL_PATHS // count, 2, _LONGEST_PATH))

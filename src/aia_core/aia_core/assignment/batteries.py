@@ -30,6 +30,7 @@ class BatteryState:
 
 class Batteries:
     def __init__(self, problem: Problem, endurance: Endurance) -> None:
+        """Starts with every battery full, and with the stated speed as the estimate of the robots' pace."""
         self._problem, self._endurance = problem, endurance
         self._recalled = np.zeros(len(problem.starts), bool)
         # The share of a stride that is made good by robots that were told to go far.

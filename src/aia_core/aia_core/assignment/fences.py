@@ -19,6 +19,7 @@ from aia_core.numerics.arrays import Bools, Floats, Ints
 
 class Fences:
     def __init__(self, problem: Problem) -> None:
+        """Prepares to fence the robots apart, from their radius and how far one order can take them."""
         self._gap = 2 * problem.radius
         self._vehicle, self._order_time = problem.vehicle, problem.settings.robots.step_time * problem.period
         self._slack = allowance(problem.settings) / 2

@@ -17,6 +17,7 @@ _COVERAGE_GAIN = 4.0
 
 class Idlers:
     def __init__(self, problem: Problem) -> None:
+        """Prepares to give orders to robots that have no work, with nothing explored yet."""
         self._problem = problem
         self._unseen: Floats | None = None
 

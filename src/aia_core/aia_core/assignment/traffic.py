@@ -38,6 +38,7 @@ def _points_within(path: Floats, length: float) -> Floats:
 
 class Traffic:
     def __init__(self, problem: Problem) -> None:
+        """Prepares to keep the robots apart and to clear jams, with no robot waiting or holding right of way."""
         self._problem = problem
         self._fences = Fences(problem)
         self._horizon = (8 + problem.period) * problem.stride + 4 * problem.radius  # of a path, that is cleared

@@ -13,6 +13,7 @@ _CLEARANCE = 2 / 3
 
 class Geofence:
     def __init__(self, scenario: Scenario, floor: float, ceiling: float) -> None:
+        """Prepare to check setpoints against the world's bounds and obstacles, and heights `floor` to `ceiling` [m]."""
         self._space = Space(scenario.world, _CLEARANCE * reserved(scenario), scenario.robots.stride)
         self._floor, self._ceiling = floor, ceiling
         # A waypoint may lie on the bounds, and guidance may round it by this much.

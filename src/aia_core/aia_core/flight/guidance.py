@@ -37,6 +37,7 @@ def _distance_to_segment(points: Floats, a: Floats, b: Floats) -> Floats:
 
 class Guidance:
     def __init__(self, scenario: Scenario, time: float, position: Floats) -> None:
+        """Start one drone's trajectory as a hover at `position` (x, y, z) [m] and `time` [s]."""
         robots, self.vehicle = scenario.robots, VehicleLimits.of(scenario)
         self._ground, self._step_time = Ground(scenario), robots.step_time
         self._history = 2 * robots.step_time  # s of the past that are kept, which a vehicle that lags may still fly

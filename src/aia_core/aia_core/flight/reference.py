@@ -42,6 +42,7 @@ def _continued(trajectory: Trajectory, times: Floats, states: Floats) -> Traject
 
 class Reference:
     def __init__(self, scenario: Scenario, geofence: Geofence) -> None:
+        """Prepare to hold the trajectory that an autopilot is told to fly, which must stay inside `geofence`."""
         limits = VehicleLimits.of(scenario)
         self._top_speed = _SLACK * max(limits.max_speed, limits.climb_rate)
         self._top_acceleration = _SLACK * limits.max_acceleration

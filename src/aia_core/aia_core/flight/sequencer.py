@@ -42,6 +42,7 @@ class Phase(Enum):
 
 class Sequencer:
     def __init__(self, autopilot: Autopilot, reference: Reference, max_error: float) -> None:
+        """Prepare to choose an autopilot's setpoints from take-off to landing, within a tracking error [m]."""
         self._autopilot, self._reference, self._max_error = autopilot, reference, max_error
         self.phase = Phase.GROUND
         self.is_off_course = self.lift_failed = False

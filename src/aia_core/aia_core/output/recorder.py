@@ -18,6 +18,7 @@ _NO_ESTIMATES = np.zeros((0, 2)), np.zeros((0, 2, 2)), np.zeros(0, np.int64)
 
 class Recorder:
     def __init__(self, scenario: Scenario, title: str) -> None:
+        """Start an empty record of a mission's scans, poses and estimates."""
         self._scenario, self._title = scenario, title
         self._scans = [Scans.join(0, [])]
         self._heights = np.full(len(scenario.robots.starts or ()), scenario.robots.altitude)

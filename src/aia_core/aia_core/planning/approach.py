@@ -126,6 +126,7 @@ def _roll_out(
 
 class Approach:
     def __init__(self, problem: Problem, robot: int) -> None:
+        """Prepares to steer one robot with a bearing or signal-strength sensor towards its landmarks."""
         self._problem, self._robot, self._sensor = problem, robot, int(problem.sensor_of[robot])
         rise = problem.altitude - problem.height
         self._nearest = max(best_standoff(problem.kernels[self._sensor], rise, problem.stride), problem.stride)

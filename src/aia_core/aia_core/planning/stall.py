@@ -20,6 +20,7 @@ _NEAR, _BEYOND = 2.0, 0.4  # reaches: from which it drives past, and by how far 
 
 class StallWatch:
     def __init__(self, problem: Problem, robot: int) -> None:
+        """Prepares to notice when one robot's measurements stop improving its landmark's estimate."""
         self._problem, self._robot = problem, robot
         self._target, self._since = -1, 0  # the step of the last progress, or at which a detour is given up
         self._determinant = self._distance = math.inf  # the least so far

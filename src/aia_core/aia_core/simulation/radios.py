@@ -84,6 +84,7 @@ def _draw_faults(scenario: Scenario, k: int) -> _Faults:
 
 class Radios:
     def __init__(self, scenario: Scenario) -> None:
+        """Draws each landmark's true reach and offset for each sensor, from the scenario's `faults`."""
         self._seed, self._sensors = scenario.seed, [sensor.kernel() for sensor in scenario.sensors]
         self._faults = [_draw_faults(scenario, k) for k in range(len(scenario.sensor_ranges))]
         # The greatest distance at which each landmark can be heard, in metres.

@@ -56,6 +56,7 @@ def with_truth(scenario: Scenario) -> Scenario:
 
 class Truth:
     def __init__(self, scenario: Scenario) -> None:
+        """Sets up the simulated world at step 0: true positions, radios, pose errors and robot losses."""
         self._problem = problem = Problem(scenario)
         self._seed, self._robots = scenario.seed, scenario.robots
         items, self._priors = with_truth(scenario).every_landmark, _all_priors(scenario)

@@ -22,6 +22,7 @@ def _spacing(walls: Walls, stride: float) -> float:
 
 class Roadmap:
     def __init__(self, walls: Walls, stride: float, outside_obstacles: Callable[[Floats], Bools]) -> None:
+        """Builds a lattice of the points where a robot fits, linked wherever it can drive straight between them."""
         self.walls = walls
         spacing = _spacing(walls, stride)
         columns = max(int((walls.x_max - walls.x_min) / spacing), 1)

@@ -26,6 +26,7 @@ def _solid(index: int, corners: list[list[float]]) -> shapely.Geometry:
 
 class Space:
     def __init__(self, world: WorldSection, radius: float, stride: float) -> None:
+        """Builds the bounds and obstacles for a robot of `radius` that moves `stride` metres a step."""
         self.radius, self.stride = radius, stride
         self.map = OccupancyMap.read(Path(world.map)) if world.map else None
         edges = [self.map.edges() if self.map else np.empty((0, 4))]
