@@ -73,3 +73,11 @@ def test_the_method_names_real_functions_and_shows_the_real_algorithm():
     assert len(names) > 15 and all(callable(resolve_name(f"aia_core.{name}")) for name in names)
     shown, source = page.split("```python\n")[1].split("```")[0], inspect.getsource(algorithm_1)
     assert source.replace("# noqa: SIM108", "").partition('cells."""')[2].split() == shown.split()
+
+
+def test_the_architecture_page_names_real_files_and_every_folder():
+    page, source = (manual.DOCS / "architecture.md").read_text("utf-8"), manual.DOCS.parent / "src"
+    files = [path.as_posix() for root in (source, source.parent / "tests") for path in root.rglob("*.py")]
+    named = re.findall(r"`([\w/]+\.py)`", page)
+    assert len(named) > 20 and not [name for name in named if not any(file.endswith(f"/{name}") for file in files)]
+    assert all(f"`{path.parent.name}/`" in page for path in (source / "aia_core" / "aia_core").glob("*/__init__.py"))
