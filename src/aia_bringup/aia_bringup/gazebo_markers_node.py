@@ -23,6 +23,7 @@ _CORE_SHARE = 0.1  # the most that drawing may take from the simulation
 
 class GazeboMarkersNode(AiaNode):
     def __init__(self, namespace: str | None) -> None:
+        """Start the node that draws trails, ellipses, true tags and unsearched ground in Gazebo's window."""
         super().__init__("gazebo_markers", namespace)
         self._team, self._pixel = Team(self.problem, flying=True), View(self.problem).pixel
         self._shapes: Shapes = {}  # of the true tags and the unsearched ground

@@ -13,7 +13,7 @@ _statuses: list[int] = []
 
 
 @atexit.register  # on import, so that it runs after the scratch folders are removed
-def _exit_with_first_failure() -> None:
+def _exit_with_first_failure_status() -> None:
     if any(_statuses):
         sys.stdout.flush()
         sys.stderr.flush()

@@ -34,6 +34,7 @@ def _transform_from_map(child: str, position: Any, stamp: int) -> TransformStamp
 
 class MarkersNode(AiaNode):
     def __init__(self, namespace: str | None) -> None:
+        """Start the node that publishes the mission's picture as RViz markers, and the robots' transforms."""
         super().__init__("markers", namespace)
         rate = self.setting("rate", 5.0, "Redraws a second, at most [Hz].")
         flying = self.setting("flying", False, "Draw the robots as drones.")
@@ -73,11 +74,11 @@ class MarkersNode(AiaNode):
 
     def _publish_periodically(self) -> None:
         """Publish the robots' transforms, and the markers unless drawing has used its share of a core."""
-        self._send_transforms()
+        self._send_new_robot_transforms()
         if time.monotonic() >= self._rest_until:
             self._publish_markers()
 
-    def _send_transforms(self) -> None:
+    def _send_new_robot_transforms(self) -> None:
         latest = {j: odometry for j, odometry in self._team.odometry.items() if odometry is not self._sent.get(j)}
         self._sent |= latest
         if not (self._tf and latest):

@@ -34,6 +34,7 @@ _CLOCK_STALL = 2.0  # wall seconds for which the clock may stand
 
 class MissionNode(AiaNode):
     def __init__(self, namespace: str | None) -> None:
+        """Start the node that runs the mission: it announces each step, logs it, and serves start, pause and stop."""
         super().__init__("mission", namespace)
         self._log = self._open_logbook(self.setting("out", "", "The run folder. Empty: a new one in runs/."))
         self._lockstep = self.setting("lockstep", False, "Hold the simulated clock until every plan is in.")
@@ -111,7 +112,7 @@ class MissionNode(AiaNode):
         return Trigger.Response(success=True, message="stopping")
 
     def _is_current(self, message: Any) -> bool:
-        """Return whether a message belongs to this mission, and to a step that has been called."""
+        """Return whether a message belongs to this mission, and to a step that has been announced."""
         progress = self._progress
         return bool(0 <= message.step <= progress.step and nanoseconds(message.header.stamp) >= progress.started)
 
@@ -129,6 +130,7 @@ class MissionNode(AiaNode):
         self._log.add_truth(message.step, points, message.lower_bound)
 
     def _record_roll_call(self, message: msg.RollCall) -> None:
+        """Store the simulator's list of the robots that scan at a step, and note if there are none left."""
         self._roll_call = message
         if message.step == self._progress.step >= 0 and not len(message.robots):
             self._update_progress(has_robots=False)
@@ -146,7 +148,7 @@ class MissionNode(AiaNode):
         self._phases[robot] = message.phase
 
     def _step_waits_on(self) -> list[str]:
-        """Return the topics from which a held clock still needs this step's roll call, scans, belief or plans."""
+        """Return the topics on which this step's roll call (who will scan), scans, belief or plans are still due."""
         step = self._progress.step
         if self._roll_call.step != step or step not in self._log.truths:
             return [topics.ROLL_CALL.name]
@@ -161,9 +163,11 @@ class MissionNode(AiaNode):
 
     @property
     def _is_clock_held(self) -> bool:
+        """Return whether the simulated clock is stopped until this step's plans are in."""
         return self._lockstep and self._progress.clock_limit <= self._progress.stamp
 
     def missing_topics(self) -> list[str]:
+        """Return the topics that hold up the start, a step, a take-off or a landing; or /clock if it has stalled."""
         state = self._progress.state
         if state == MissionStatus.WAITING:
             return self._readiness.missing_topics()
@@ -184,7 +188,7 @@ class MissionNode(AiaNode):
         self._proceed()
 
     def _proceed(self) -> None:
-        """Move the mission on if it can: start it, end a take-off or a landing, call the next step, or finish."""
+        """Move the mission on if it can: start it, end a take-off or a landing, announce the next step, or finish."""
         state = self._progress.state
         if state == MissionStatus.FINISHED or (state == MissionStatus.WAITING and self._progress.stopped):
             self._finish()
@@ -201,13 +205,14 @@ class MissionNode(AiaNode):
             self._run_steps()
 
     def _start_mission(self) -> None:
+        """Open the logbook, and then order the take-off if the robots fly, or else announce the first step."""
         self._log.open()
         now = self.now()
         self._log.progress.started = now
         if self._flying:
             self._start_climb_or_descent(MissionStatus.TAKING_OFF, now, list(self._team))
         else:
-            self._call_first_step()
+            self._announce_first_step()
 
     def _start_climb_or_descent(self, state: int, stamp: int, commanded: list[int]) -> None:
         """Enter TAKING_OFF or LANDING at `stamp` [ns], and let a held clock run for the whole climb or descent."""
@@ -229,7 +234,7 @@ class MissionNode(AiaNode):
         return _STRAGGLER_TIME + _AUTOPILOT_TIME * bool(self._readiness.vehicles)
 
     def _await_climb_or_descent(self) -> None:
-        """Call the first step after take-off, or finish after landing, once the drones are there or overdue."""
+        """Begin the steps after take-off, or finish after landing, once the drones are there or overdue."""
         landing, limit = self._progress.state == MissionStatus.LANDING, self._progress.clock_limit
         if self._lockstep:
             ready = self.now() >= limit and not self._stragglers()
@@ -241,14 +246,14 @@ class MissionNode(AiaNode):
         elif self._progress.stopped and not landing:
             self._start_landing()
         elif ready:
-            self._call_first_step()
+            self._announce_first_step()
 
-    def _call_first_step(self) -> None:
+    def _announce_first_step(self) -> None:
         self._began = time.monotonic()
-        self._call_step(self.now())
+        self._announce_step(self.now())
 
     def _run_steps(self) -> None:
-        """When a step is complete, land or finish if the mission is over, or else free the clock or call the next."""
+        """Once a step is complete: land or finish if it was the last, else let the clock run or announce the next."""
         progress = self._progress
         if self._is_clock_held and not progress.stopped and self._step_waits_on():
             return
@@ -263,9 +268,9 @@ class MissionNode(AiaNode):
                 self._update_progress(clock_limit=due, commanded=sorted(self._log.roles[progress.step]))
             elif self.now() >= due and progress.step < self.problem.settings.max_steps:
                 # After a pause or a stall the beat starts afresh, and does not race to catch up.
-                self._call_step(due if self.now() < due + 0.1 * self.step_time * SECOND else self.now())
+                self._announce_step(due if self.now() < due + 0.1 * self.step_time * SECOND else self.now())
 
-    def _call_step(self, stamp: int) -> None:
+    def _announce_step(self, stamp: int) -> None:
         """Announce the next step at `stamp` [ns], marking as absent the robots that have sent no recent plan."""
         step, grace = self._progress.step, 1 if self._lockstep else _ABSENT_AFTER
         recent = [self._log.roles[step - age] for age in range(grace)] if step >= grace - 1 else []

@@ -51,6 +51,7 @@ class Options(BaseModel):
 
     @property
     def uses_sim_time(self) -> bool:
+        """Return whether the nodes follow /clock: the vehicle's simulator has its own, or it waits for planners."""
         return self.traits.has_own_clock or self.lockstep
 
     @property

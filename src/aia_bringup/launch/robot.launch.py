@@ -5,5 +5,6 @@ from launch import LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:
+    """Launch the nodes that run on board one robot, by default with a link to MAVROS."""
     names = "scenario", "robot", "vehicle", "sensors", "seed", "set", "params_file"
     return describe(*names, defaults={"vehicle": "mavros"}, part="robot")

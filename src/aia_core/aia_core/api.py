@@ -124,7 +124,7 @@ class Mission:
 
     @property
     def situation(self) -> Situation:
-        """What the station knows, as of the last exchange. It holds nothing of the truth."""
+        """What the ground station knows, as of the robots' last report to it. It holds nothing of the truth."""
         return self._loop.situation()
 
     def step(self, waypoints: Mapping[int, ArrayLike] | None = None) -> None:

@@ -21,6 +21,7 @@ _SILENCE = 2.0  # s; the mission node sends its status four times a second
 
 class EstimatorNode(AiaNode):
     def __init__(self, namespace: str | None) -> None:
+        """Start the node that fuses the robots' scans, and publishes the belief and any coverage map."""
         super().__init__("estimator", namespace)
         self._lockstep = self.setting("lockstep", False, "Wait for every scan on the simulator's roll call.")
         self._deadline = self.setting("scan_deadline", 0.25, "Share of a step for which scans are waited for.")
@@ -62,6 +63,7 @@ class EstimatorNode(AiaNode):
             self._fuse_if_due()
 
     def _replay_journal(self, started: int) -> None:
+        """After a restart, fuse the saved scans of the mission that began at `started` [ns], and publish, if any."""
         exchanges = self._journal.replay(started, self.problem.altitude) if self._journal else []
         for _, batches in exchanges:
             self._fuse_and_mark_fused(batches)
@@ -85,12 +87,14 @@ class EstimatorNode(AiaNode):
             self._fuse_if_due()
 
     def _is_exchange_due(self) -> bool:
+        """Return whether the mission is at a step, not yet fused, at which the robots report to the station."""
         status = self._status
         return (
             status is not None and status.step > self._estimator.step and self.problem.network.is_exchange(status.step)
         )
 
     def missing_topics(self) -> list[str]:
+        """Return the status topic if it is overdue, or else the topics that the next fusion is waiting for."""
         return [topics.STATUS.name] if time.monotonic() > self._status_due_by else self._exchange_waits_on()
 
     def _exchange_waits_on(self) -> list[str]:

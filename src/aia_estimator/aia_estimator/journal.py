@@ -13,6 +13,7 @@ class Journal:
     """One JSON line for each exchange."""
 
     def __init__(self, path: Path) -> None:
+        """Open the file in which fused scans are saved, so that a restarted estimator can resume."""
         self._file = JsonLines(path)
 
     def replay(self, started: int, altitude: float = 0.0) -> list[tuple[int, list[Scans]]]:

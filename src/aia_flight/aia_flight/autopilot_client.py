@@ -16,6 +16,7 @@ _NO_REPLY = 6.0  # s; MAVROS itself gives up on an acknowledgement after five
 
 class AutopilotClient:
     def __init__(self, node: AiaNode) -> None:
+        """Subscribe through `node` to MAVROS's reports of the autopilot's state, and connect to its commands."""
         self._node, self._name = node, node.problem.names[node.robot]
         self.autopilot = Autopilot()
         self.setup_fault = ""

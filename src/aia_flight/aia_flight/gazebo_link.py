@@ -21,6 +21,7 @@ from aia_ros.node import AiaNode
 
 class GazeboLink(AiaNode):
     def __init__(self, namespace: str | None) -> None:
+        """Start the node that turns one drone's trajectory into velocity commands for Gazebo's controller."""
         super().__init__("link", namespace)
         self._loop = VelocityLoop(
             self.setting("velocity_lag", 0.33, "The controller's mass over its velocity gain [s]."),
@@ -52,6 +53,7 @@ class GazeboLink(AiaNode):
         return self._stamp < nanoseconds(self.status.clock_limit)
 
     def missing_topics(self) -> list[str]:
+        """Return the odometry topic if it is stale, or else the command topic if this step's command is overdue."""
         if time.monotonic() > self._heard_at + self._timeout:
             return [topics.ODOMETRY.name]
         return [topics.COMMAND.name] if self._is_before_clock_limit and self._lacks_command else []
@@ -68,7 +70,7 @@ class GazeboLink(AiaNode):
         self._answer_odometry()
 
     def _answer_odometry(self) -> None:
-        """Publish a twist for the latest odometry, once. In lockstep, wait for the command and for leave to run."""
+        """Publish a twist for the latest odometry, once. In lockstep, wait for the command and the clock's release."""
         if self._unanswered is None or (self._lockstep and (self._lacks_command or not self._is_before_clock_limit)):
             return
         odometry, self._unanswered = self._unanswered, None

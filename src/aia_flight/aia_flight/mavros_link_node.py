@@ -44,6 +44,7 @@ _STAGES = {
 
 class MavrosLink(AiaNode):
     def __init__(self, namespace: str | None) -> None:
+        """Start the node that checks one drone's trajectories, and streams them to MAVROS as setpoints."""
         super().__init__("link", namespace)
         problem = self.problem
         check_flyable(scenario := for_autopilots(problem.settings))
@@ -189,6 +190,7 @@ class MavrosLink(AiaNode):
         return self._stage != Stage.IDLE and self._sequencer.phase == Phase.AIR and not self._reason_to_hold(now)
 
     def missing_topics(self) -> list[str]:
+        """Return the first input topic, if any, that is too old to fly on."""
         return self._stale_topics(self._now_seconds())
 
     def _stale_topics(self, now: float) -> list[str]:

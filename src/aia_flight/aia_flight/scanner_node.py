@@ -24,6 +24,7 @@ _LONGEST_GAP = 0.5  # s between the two poses that another is interpolated from
 
 class ScannerNode(AiaNode):
     def __init__(self, namespace: str | None) -> None:
+        """Start the node that gathers a real radio's readings and the robot's odometry into a scan for each step."""
         super().__init__("scanner", namespace)
         problem = self.problem
         k = problem.sensor_of[self.robot]

@@ -24,6 +24,7 @@ _TOO_LATE = 0.6  # share of a step after which its plan is dropped
 
 class TrajectoryNode(AiaNode):
     def __init__(self, namespace: str | None) -> None:
+        """Start the node that turns one drone's planned waypoints into smooth trajectories, take-off to landing."""
         super().__init__("trajectory", namespace)
         check_flyable(self.problem.settings)
         self.problem.space.room(self.problem.starts[:1, :2])  # loads the compiled loop on the ground
@@ -47,6 +48,7 @@ class TrajectoryNode(AiaNode):
         self.listen(topics.ANCHOR, self._restart_from_anchor)
 
     def missing_topics(self) -> list[str]:
+        """Return whichever of the odometry and mission status topics have not yet been heard."""
         heard = (topics.ODOMETRY, self._position is not None), (topics.STATUS, self.hears_mission)
         return [topic.name for topic, is_heard in heard if not is_heard]
 
@@ -160,6 +162,7 @@ class TrajectoryNode(AiaNode):
         self._publish_log()
 
     def _publish_trajectory(self, stamp: int, start: float) -> None:
+        """Publish the trajectory from about `start` [s] as a command, with its points timed from `stamp` [ns]."""
         assert self._guidance
         trajectory, origin = self._guidance.trajectory, stamp / SECOND
         first = start if self._lockstep else max(origin, start - 2 * self._lead)

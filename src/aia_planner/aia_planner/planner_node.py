@@ -17,6 +17,7 @@ from aia_ros.node import AiaNode
 
 class PlannerNode(AiaNode):
     def __init__(self, namespace: str | None) -> None:
+        """Start the node that plans one robot's next waypoints from its scan, the belief and its order."""
         super().__init__("planner", namespace)
         problem, budget = self.problem, self.problem.settings.planner.samples
         samples = self.setting("samples", budget, "The tree's budget. Default: the scenario's.")
@@ -67,6 +68,7 @@ class PlannerNode(AiaNode):
         return max(fitting, default=None)
 
     def missing_topics(self) -> list[str]:
+        """Return the topic, if any, whose scan, belief or order the next plan is waiting for."""
         if self._scan is None:
             is_alone = self._planned_at < 0 and not self.count_publishers(self.resolve_topic_name(topics.SCAN.name))
             return [topics.SCAN.name] if is_alone else []

@@ -16,6 +16,7 @@ from aia_ros.node import AiaNode
 
 class VoronoiNode(AiaNode):
     def __init__(self, namespace: str | None) -> None:
+        """Start the node that turns each belief into every robot's order, by the scenario's strategy."""
         super().__init__("voronoi", namespace)
         load_dispatcher(self.problem)
         self._dispatcher = Dispatcher(self.problem)
@@ -30,6 +31,7 @@ class VoronoiNode(AiaNode):
             self.listen(topics.PRIORITY, self._store_priority_and_assign)
 
     def missing_topics(self) -> list[str]:
+        """Return the topic, if any, whose belief, priority map or status the next orders are waiting for."""
         if self._belief is None:
             is_due = self.status.step >= 0 or not self.count_publishers(topics.BELIEF.name)
             return [topics.BELIEF.name] if is_due else []

@@ -61,6 +61,7 @@ def nanoseconds(stamp: Time | Duration) -> int:
 
 
 def time_message(stamp: int) -> Time:
+    """Convert nanoseconds to a ROS time."""
     return Time(sec=stamp // SECOND, nanosec=stamp % SECOND)
 
 
@@ -313,6 +314,7 @@ def waypoints_from(message: msg.Plan) -> Floats:
 
 
 def territory_from(message: msg.Plan) -> Territory | None:
+    """Return the region that a plan keeps its robot in, as a centre and half-planes, or None if it has none."""
     if not len(message.centre):
         return None
     return Territory(finite_rows(message.centre, 2, "centre", 1)[0], finite_rows(message.fences, 3, "fences"))

@@ -71,6 +71,7 @@ class Canvas:
     """
 
     def __init__(self, bounds: Floats) -> None:
+        """Prepare to make markers for a world of these `bounds`, with a nearby origin if it is far from zero."""
         self.size = float((bounds[2:] - bounds[:2]).max())
         centre = (bounds[:2] + bounds[2:]) / 2
         self.origin = np.append(centre.round(), 0) if np.abs(centre).max() > _FAR * self.size else np.zeros(3)

@@ -32,6 +32,7 @@ def _load_problem(path: str) -> Problem:
 
 class AiaNode(Node):
     def __init__(self, name: str, namespace: str | None) -> None:
+        """Start a node that loads the scenario named by its `scenario` parameter, and publishes diagnostics."""
         super().__init__(name, namespace=namespace)
         self.exit_status: int | None = None  # set it to end the process
         self.scenario_path = self.setting("scenario", "", "The scenario file, or a bundled name.")

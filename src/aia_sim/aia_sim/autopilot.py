@@ -27,6 +27,7 @@ class SimulatedAutopilot:
     """Positions are in the map, and as estimated; `height_error` says how far that is above the truth."""
 
     def __init__(self, is_px4: bool, disarm_delay: float, height_error: float) -> None:
+        """Start a PX4 or ArduCopter, disarmed. Idle, it disarms in `disarm_delay` s; it reads `height_error` m high."""
         self.is_px4, self.height_error = is_px4, height_error
         self.obeying_mode, self._holding_mode = ("OFFBOARD", "AUTO.LOITER") if is_px4 else ("GUIDED", "LOITER")
         self.mode, self.armed, self.landed = self._holding_mode, False, True

@@ -15,6 +15,7 @@ _TOO_LATE = 0.6  # share of a command's time after which the vehicle holds its p
 
 class IdealVehiclesNode(VehiclesNode):
     def __init__(self, namespace: str | None) -> None:
+        """Start the node that simulates vehicles with no dynamics, each at rest at its start."""
         super().__init__(namespace)
         self._poses, self._goals = self.problem.starts.copy(), self.problem.starts.copy()
         self._velocities = np.zeros_like(self._poses)
@@ -29,6 +30,7 @@ class IdealVehiclesNode(VehiclesNode):
             self._goals[robot], self._due[robot] = goal, start + duration
 
     def advance(self, until: int) -> None:
+        """Move each vehicle straight towards its goal, to arrive when it is due, up to the time `until` [ns]."""
         way = self._goals - self._poses
         way[:, 2] = (way[:, 2] + np.pi) % (2 * np.pi) - np.pi
         moves = way * np.minimum((until - self.time) / np.maximum(self._due - self.time, 1), 1)[:, None]
@@ -36,6 +38,7 @@ class IdealVehiclesNode(VehiclesNode):
         self._poses = np.where((self._due <= until)[:, None], self._goals, self._poses + moves)
 
     def pose_and_twist(self, robot: int) -> tuple[Floats, Floats, Floats]:
+        """Return x, y, z and a quaternion (w first), then the linear and angular velocity in the body frame."""
         (x, y, heading), (vx, vy, turn_rate) = self._poses[robot], self._velocities[robot]
         cos, sin = math.cos(heading), math.sin(heading)
         z = self.problem.ground.flight_z(self._poses[robot])

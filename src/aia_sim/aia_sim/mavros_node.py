@@ -38,6 +38,7 @@ def _extrapolated(time: float, state: Floats) -> Trajectory:
 
 class MavrosVehiclesNode(AiaNode):
     def __init__(self, namespace: str | None) -> None:
+        """Start the node that stands in for each drone's MAVROS and autopilot, over MuJoCo's physics."""
         super().__init__("vehicles", namespace)
         names = self.problem.names
         kinds = self._per_drone("autopilot", "px4", "px4 or ardupilot")
@@ -91,6 +92,7 @@ class MavrosVehiclesNode(AiaNode):
         return [other for other, number in enumerate(self._system_ids) if number == self._system_ids[robot]]
 
     def _serve_command(self, autopilot: SimulatedAutopilot, request: Any, response: Any) -> Any:
+        """Answer a MAVLink command to arm or disarm, change mode or take off. Any other fails."""
         if request.command == mavros.ARM_OR_DISARM:
             response.success = autopilot.arm(request.param1 == 1)
         elif request.command == mavros.SET_MODE:

@@ -25,6 +25,7 @@ def advance_fleet(node: AiaNode, fleet: Fleet, until: float, longest_gap: float)
 
 class MujocoVehiclesNode(VehiclesNode):
     def __init__(self, namespace: str | None) -> None:
+        """Start the node that simulates the drones in MuJoCo."""
         super().__init__(namespace)
         self.slices = max(round(self.step_time * _ODOMETRY_RATE), 1)
         self._fleet = Fleet(self.problem, self.time / SECOND, self.setting("seed", 0, "Of the gusts."))
@@ -36,7 +37,9 @@ class MujocoVehiclesNode(VehiclesNode):
             self._fleet.face(robot, convert.headings_from(trajectory, self.time))
 
     def advance(self, until: int) -> None:
+        """Run the physics up to the time `until` [ns]."""
         advance_fleet(self, self._fleet, until / SECOND, _LONGEST_GAP)
 
     def pose_and_twist(self, robot: int) -> tuple[Floats, Floats, Floats]:
+        """Return x, y, z and a quaternion (w first), then the linear and angular velocity in the body frame."""
         return self._fleet.poses[robot], *self._fleet.body_twist(robot)

@@ -28,6 +28,7 @@ class Contact(NamedTuple):
 
 class Fleet:
     def __init__(self, problem: Problem, time: float = 0.0, seed: int = 0) -> None:
+        """Build the MuJoCo world at `time` [s], with each drone at its start, rotors off. `seed` draws the gusts."""
         self._mujoco, self._body_names, count = import_mujoco(), ("an obstacle", *problem.names), len(problem.names)
         self._model = self._mujoco.MjModel.from_xml_string(tostring(world_model(problem), encoding="unicode"))
         self._data = self._mujoco.MjData(self._model)

@@ -82,6 +82,7 @@ def render(folder: Path, step: int | None = None) -> Image.Image:
 
 
 def main() -> int:
+    """Render the run folder named on the command line to an image file, and return the exit status."""
     parser = argparse.ArgumentParser(prog="python -m aia_sim.picture", description=__doc__)
     parser.add_argument("run", type=Path, help="a run folder")
     parser.add_argument("out", type=Path, help="the image to write")

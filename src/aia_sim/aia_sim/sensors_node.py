@@ -13,6 +13,7 @@ from aia_ros.node import AiaNode
 
 class SensorsNode(AiaNode):
     def __init__(self, namespace: str | None) -> None:
+        """Start the node that simulates every robot's scans from its odometry and the true landmarks."""
         super().__init__("sensors", namespace)
         self._flying = self.setting("flying", False, "A robot that is on the ground does not scan.")
         self._withdrawn: set[int] = set()
@@ -29,6 +30,7 @@ class SensorsNode(AiaNode):
             self.listen_to_all(topics.VEHICLE_STATUS, self._note_if_withdrawn)
 
     def missing_topics(self) -> list[str]:
+        """Return the status topic until it is heard, and then the odometry topics of the robots yet to scan."""
         return self.topics_of(topics.ODOMETRY, self._due) if self.hears_mission else [topics.STATUS.name]
 
     def _begin_step(self) -> None:

@@ -18,6 +18,7 @@ class VehiclesNode(AiaNode, ABC):
     slices = 1  # odometry messages for each step of a clock that waits
 
     def __init__(self, namespace: str | None) -> None:
+        """Start a node that simulates all the vehicles: it takes their commands, and publishes their odometry."""
         super().__init__("vehicles", namespace)
         self.lockstep = self.setting("lockstep", False, "Drive /clock, and hold it until each step's commands are in.")
         self.real_time_factor = self.setting("real_time_factor", 0.0, "The fastest that /clock may run. 0: no limit.")
@@ -54,6 +55,7 @@ class VehiclesNode(AiaNode, ABC):
             self._run_to_clock_limit()
 
     def missing_topics(self) -> list[str]:
+        """Return the status or command topics that the simulated clock is waiting for; none unless in lockstep."""
         status = self.status
         if not self.lockstep:
             return []

@@ -54,6 +54,7 @@ class Labels:
     """At most `count` labels, each on the nearest side of its anchor that has room."""
 
     def __init__(self, layout: Layout, name: str, count: int, height: float) -> None:
+        """Prepare to draw up to `count` labels, `height` metres tall, as markers in the namespace `name`."""
         self.count = count
         self.taken = np.zeros((0, 4))  # the boxes that the last drawing covered or kept clear of
         self._layout, self._name, self._height = layout, name, height

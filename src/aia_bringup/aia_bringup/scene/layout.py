@@ -19,6 +19,7 @@ class Layout:
     """The world on the left and the panel on its right. Markers have no size but in metres, so `pixel` converts."""
 
     def __init__(self, bounds: Floats) -> None:
+        """Place RViz's camera and the panel for a world of these `bounds`: x min, y min, x max, y max [m]."""
         self.canvas = Canvas(bounds)
         extent, centre = bounds[2:] - bounds[:2], (bounds[:2] + bounds[2:]) / 2
         self.pixel = float((extent / _WORLD).max())

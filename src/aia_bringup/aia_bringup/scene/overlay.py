@@ -36,6 +36,7 @@ def _ribbons(ends: Floats, width: float, height: float) -> Floats:
 
 
 def trail_shapes(team: Team, altitude: float, pixel: float) -> Shapes:
+    """Return each robot's flown path as a ribbon at `altitude` [m]. `pixel` is a screen pixel's size [m]."""
     return {
         f"trail {robot}": Shape(_ribbons(segments([at_height(path, 0)]), 3 * pixel, altitude), robot_colour(robot))
         for robot, path in enumerate(team.flown_paths())

@@ -15,7 +15,7 @@ from aia_sim import firefly
 _MOST_LABELS = 300
 
 
-def _name_with_charge(problem: Problem, team: Team, robot: int) -> str:
+def _name_and_battery(problem: Problem, team: Team, robot: int) -> str:
     endurance = problem.settings.robots.endurance
     return problem.names[robot] + (f" ({100 * team.belief.batteries[robot, 0] / endurance:.0f} %)" if endurance else "")
 
@@ -57,7 +57,7 @@ class Robots:
         is_seen = reach < 1.5 * np.hypot(*(bounds[2:] - bounds[:2]))  # else it takes in the whole world
         discs = (positions[:, None, :2] + reach[:, None, None] * self._ring)[is_seen]
         labels = [
-            Label(j, _name_with_charge(problem, team, j), above[j], ring if j in faults else self._radius, colours[j])
+            Label(j, _name_and_battery(problem, team, j), above[j], ring if j in faults else self._radius, colours[j])
             for j in sorted(everyone, key=lambda robot: robot not in faults)[: self._labels.count]
         ]
         return [

@@ -70,6 +70,7 @@ def _draw_scale_bar(bounds: Floats, layout: Layout) -> list[Marker]:
 
 
 def draw_site(problem: Problem, layout: Layout, flying: bool) -> list[Marker]:
+    """Return markers for what does not move: the bounds, the obstacles, a scale bar and the search area."""
     space, canvas, pixel = problem.space, layout.canvas, layout.pixel
     outlines = _polygon_edges([shapely.box(*space.bounds), *space.polygons])
     area = np.reshape(problem.settings.landmarks.area or [], (-1, 2))

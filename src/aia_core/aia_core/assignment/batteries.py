@@ -30,7 +30,7 @@ class BatteryState:
 
 class Batteries:
     def __init__(self, problem: Problem, endurance: Endurance) -> None:
-        """Starts with every battery full, and with the stated speed as the estimate of the robots' pace."""
+        """Prepares to send robots home before their batteries run out, starting full and at the stated speed."""
         self._problem, self._endurance = problem, endurance
         self._recalled = np.zeros(len(problem.starts), bool)
         # The share of a stride that is made good by robots that were told to go far.
@@ -50,7 +50,7 @@ class Batteries:
         return np.asarray(way)
 
     def review(self, belief: Belief, robots: Ints) -> BatteryState:
-        """Updates the measured pace, and recalls each robot whose charge will only just take it home."""
+        """Updates the robots' measured speed, and recalls each robot whose charge will only just take it home."""
         problem, endurance, positions = self._problem, self._endurance, belief.poses[:, :2]
         for robot in robots.tolist():
             step, before = self._cruising.get(robot, (-1, None))
@@ -77,6 +77,7 @@ class Batteries:
         }
 
     def _send_home(self, belief: Belief, robot: int) -> Order:
+        """The order to return to the start or, once there, to swap the battery or hold."""
         x, y, _ = self._problem.starts[robot].tolist()
         at_home = self._endurance.is_home(belief.poses[robot], self._problem.starts[robot])
         role = Role.RETURN if not at_home else Role.SWAP if belief.batteries[robot, 1] else Role.HOLD

@@ -30,7 +30,7 @@ def _clip(polygon: Floats, count: int, nx: float, ny: float, offset: float, spar
 
 @kernel
 def _cells(positions: Floats, others: Ints, bounds: Floats, radius: float) -> tuple[Floats, Ints]:
-    """`local_cells`, given the neighbours of each robot as a row of `others`."""
+    """Each robot's Voronoi cell within `radius` [m], against its row of `others`: the corners, and their count."""
     corners = np.zeros((len(positions), 2 * _SIDES + others.shape[1], 2))
     counts, spare = np.zeros(len(positions), np.int64), np.empty(corners.shape[1:])
     for robot in range(len(positions)):
@@ -65,7 +65,7 @@ def cell_outlines(positions: Floats, bounds: Floats) -> list[Floats]:
 
 
 def centroid_offsets(corners: Floats, counts: Ints) -> Floats:
-    """The centroid of each of `local_cells`, relative to its robot."""
+    """The centroid (robot, 2) of each robot's Voronoi cell, relative to the robot, from `counts` of `corners`."""
     index = np.arange(corners.shape[1])
     following = np.take_along_axis(corners, ((index + 1) % np.maximum(counts, 1)[:, None])[..., None], axis=1)
     cross = (corners[..., 0] * following[..., 1] - corners[..., 1] * following[..., 0]) * (index < counts[:, None])

@@ -36,7 +36,7 @@ class _Tree(NamedTuple):
 
 @inner_kernel
 def _extend(tree: _Tree, task: Task, motion: Motion, fields: _Fields, new: int, taken: Bools, random: Ints) -> None:
-    """Fills in node `new` by moving every robot one step. One whose target is done takes the nearest not `taken`."""
+    """Fills in tree node `new` by moving every robot a step. One whose landmark is done takes the nearest free one."""
     node, targets = tree.parents[new], task.targets
     state = tree.states[node]
     predict(targets, state, tree.states[new])
@@ -61,7 +61,7 @@ def _extend(tree: _Tree, task: Task, motion: Motion, fields: _Fields, new: int, 
 
 @kernel
 def _grow(tree: _Tree, task: Task, motion: Motion, fields: _Fields, random: Ints) -> int:
-    """Grows the tree to its full size. Returns the cheapest goal node, or else the cheapest of the deepest."""
+    """Grows the team's search tree. Returns the cheapest node that meets the goal, or else of the deepest."""
     targets, room = task.targets, len(tree.parents)
     depth, cost, front, best = np.zeros(room), np.zeros(room), 0, -1
     for new in range(1, room):

@@ -19,6 +19,7 @@ _CLAIMED = 1e6  # metres added to a landmark's distance for each robot that is d
 
 class Descent(Policy):
     def __init__(self, problem: Problem) -> None:
+        """Sets up the coordinate-descent strategy, in which robots plan their controls one after another."""
         super().__init__(problem)
         self._controls = controls_for(problem)
         self._primitives = primitives(self._controls, problem.stride)

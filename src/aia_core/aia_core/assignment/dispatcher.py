@@ -16,6 +16,7 @@ class Dispatcher:
     """The station's side of an exchange. It runs the strategy, then the rules for batteries and for traffic."""
 
     def __init__(self, problem: Problem, strategy: Strategy | None = None) -> None:
+        """Prepares to give orders by `strategy`, or else the scenario's, under the battery and collision rules."""
         self._problem, self._policy = problem, policy_for(problem, strategy)
         self._batteries = Batteries(problem, problem.endurance) if problem.endurance else None
         self._traffic = Traffic(problem) if problem.radius else None

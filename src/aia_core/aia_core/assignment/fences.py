@@ -19,7 +19,7 @@ from aia_core.numerics.arrays import Bools, Floats, Ints
 
 class Fences:
     def __init__(self, problem: Problem) -> None:
-        """Prepares to fence the robots apart, from their radius and how far one order can take them."""
+        """Prepares to keep robots apart by fences: lines that a robot may not cross until its next order."""
         self._gap = 2 * problem.radius
         self._vehicle, self._order_time = problem.vehicle, problem.settings.robots.step_time * problem.period
         self._slack = allowance(problem.settings) / 2
@@ -73,7 +73,7 @@ class Fences:
         return normal, share, free - share
 
     def draw(self, positions: Floats, active: Bools, desired: Floats, parked: Sequence[int] = ()) -> dict[int, Floats]:
-        """Each active robot's fences, as rows a, b, c of a x + b y <= c.
+        """Each active robot's fences, the half-planes that it must stay in, as rows a, b, c of a x + b y <= c.
 
         The gap between two robots goes mostly to the one whose `desired` move (robot, 2) crosses it.
         """

@@ -21,6 +21,7 @@ class Lawnmower(Team):
     """Each robot flies its lanes to their end, and then works as in `Team`."""
 
     def __init__(self, problem: Problem) -> None:
+        """Lays parallel lanes over the area and shares them out, at the angle with the shortest longest flight."""
         super().__init__(problem)
         raster, starts, longest = problem.raster, problem.starts[:, :2], np.inf
         cells = np.flatnonzero(raster.inside & (raster.gaps < problem.reach))

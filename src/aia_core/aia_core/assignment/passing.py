@@ -33,7 +33,7 @@ def _coming_scans(position: Floats, route: Floats, stride: float, length: float)
 
 
 def is_left_to_pass(problem: Problem, belief: Belief, landmarks: Ints, routes: Mapping[int, Floats]) -> Bools:
-    """Which landmarks need no visit yet, since robots on their `routes` should localise them or resolve a ring."""
+    """Which landmarks need no visit yet, as robots passing on `routes` should localise them or end their ambiguity."""
     left = np.zeros(len(landmarks), bool)
     robots = [robot for robot, route in routes.items() if len(route)]
     if not (robots and len(landmarks)):

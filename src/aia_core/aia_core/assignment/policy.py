@@ -20,6 +20,7 @@ class Policy(ABC):
     """
 
     def __init__(self, problem: Problem) -> None:
+        """Sets up what every strategy shares: orders for idle robots and, in a search, the viewpoints to visit."""
         self._problem, self._idlers = problem, Idlers(problem)
         self.survey = Survey(problem) if problem.searches else None
 
@@ -40,6 +41,7 @@ class Policy(ABC):
         return self._idlers.orders(situation, busy, self._problem.along_ground(self._problem.edge(belief).reach))
 
     def _assign_if_any(self, situation: Situation, belief: Belief) -> dict[int, Order]:
+        """The orders from `assign`, or none if there is no robot or no landmark to assign."""
         return self.assign(situation, belief) if len(situation.robots) and len(situation.landmarks) else {}
 
 

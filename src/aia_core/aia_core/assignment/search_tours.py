@@ -61,7 +61,7 @@ class SearchTours:
         return orders | {robot: Order(Role.RETURN) for robot in spent}
 
     def _flights(self, robots: list[int], names: Ints) -> list[Ints]:
-        """What is left of each robot's tour, as indices into `names`."""
+        """What is left of each robot's tour, as indices into `names`, the sorted ids of the stops still to visit."""
         tours = [self._tours.get(robot, _NO_STOPS) for robot in robots]
         return [np.searchsorted(names, tour[np.isin(tour, names)]) for tour in tours]
 
@@ -78,7 +78,7 @@ class SearchTours:
         survey.pass_by(situation.positions[robots])
 
     def _revise(self, survey: Survey, robots: list[int], belief: Belief, planner: TourPlanner) -> None:
-        """Replaces the viewpoints and the tours, if the survey calls for that."""
+        """Plans new viewpoints and tours if all are visited, or the sensor's learned range or the team changed."""
         if revision := survey.revision(belief, self._is_stuck, set(robots) != self._tours.keys()):
             views, layouts = np.flatnonzero(survey.pending), survey.layouts(revision) if revision.afresh else []
             solution = planner.plan_tours(revision, layouts, survey.points[views], self._flights(robots, views))

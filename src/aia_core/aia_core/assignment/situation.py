@@ -12,7 +12,7 @@ from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Bools, Floats, Ints
 
 
-def _points(points: ArrayLike) -> Floats:
+def _as_xy_rows(points: ArrayLike) -> Floats:
     return np.array(points, float, order="C").reshape(-1, 2)
 
 
@@ -29,11 +29,11 @@ class World:
 
     def is_free(self, points: ArrayLike) -> Bools:
         """For each point, whether a robot there is in bounds and clear of every obstacle."""
-        return self._problem.space.is_free(_points(points))
+        return self._problem.space.is_free(_as_xy_rows(points))
 
     def distances(self, origins: ArrayLike, goals: ArrayLike) -> Floats:
         """Metres round obstacles from each origin (rows) to each goal; infinite if cut off."""
-        return self._problem.geodesics.distances(_points(origins), _points(goals))
+        return self._problem.geodesics.distances(_as_xy_rows(origins), _as_xy_rows(goals))
 
 
 class CoverageMap(NamedTuple):

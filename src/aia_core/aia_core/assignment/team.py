@@ -31,6 +31,7 @@ class Team(Policy):
     """Routes robots through the landmarks. With ground to search or batteries to mind, `SearchTours` does instead."""
 
     def __init__(self, problem: Problem) -> None:
+        """Sets up the `team` strategy, which plans the robots' routes so that the longest is as short as can be."""
         super().__init__(problem)
         self._search_tours = SearchTours(problem, self.survey)
         self._routes: dict[int, list[int]] = {}  # each robot's landmarks, as of the last exchange
@@ -43,7 +44,7 @@ class Team(Policy):
         return self._assign_if_any(situation, belief)
 
     def assign(self, situation: Situation, belief: Belief) -> dict[int, Order]:
-        """Orders each robot along its min-max route through the landmarks, and those with none to help."""
+        """Routes the robots through the landmarks, minimising the longest route. Spare ones help where they can."""
         problem, robots, edge = self._problem, situation.robots, self._problem.edge(belief)
         landmarks = situation.landmarks
         if not problem.space.is_open and not len(landmarks := landmarks[np.isfinite(situation.distances()).any(0)]):
@@ -101,7 +102,7 @@ class Team(Policy):
     def _helpers_orders(
         self, situation: Situation, helpers: Ints, targets: tuple[int, ...], edge: Edge
     ) -> dict[int, Order]:
-        """Orders that send `helpers` to the first of `targets`, each to its own place on the edge of their reach."""
+        """Orders for `helpers` to measure `targets`. With no obstacles, two or more spread out round the first."""
         problem = self._problem
         orders = [Order(Role.HELP, targets, in_sequence=True) for _ in helpers]
         if problem.space.is_open and len(helpers) > 1:

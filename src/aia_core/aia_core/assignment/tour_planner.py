@@ -36,6 +36,7 @@ class Solution:
 
 
 def _solution(stops: Floats, tours: Tours) -> Solution:
+    """The tours with their score [steps]: the longest tour's time, plus a small weight on the mean time."""
     return Solution(float(tours.times.max() + _TOTAL_WEIGHT * tours.times.mean()), stops, visits_of(tours))
 
 
@@ -43,6 +44,7 @@ class TourPlanner:
     """Plans tours for the robots that can take orders at one exchange. Its lists follow `situation.robots`."""
 
     def __init__(self, problem: Problem, situation: Situation, battery: BatteryState | None) -> None:
+        """Notes where and when each robot's tour can begin: where it is now or, if recalled, later at its start."""
         self._problem, self._battery, self._robots = problem, battery, situation.robots
         self._random = stream(problem.seed, int(Purpose.TOURS), 0, situation.step)
         self._homes, self._stride = problem.starts[situation.robots, :2], problem.stride
@@ -106,7 +108,7 @@ class TourPlanner:
         return robots
 
     def _with_gaps_filled(self, stops: Floats, flights: list[Ints], revision: Revision, hard: bool) -> Solution:
-        """The tours repaired to take in the further viewpoints that the revision's cells need."""
+        """The tours, with viewpoints added wherever one of `revision.cells` would be left uncovered."""
         return self.repair(fill_gaps(self._problem, stops, revision.cells, revision.radius)[0], flights, hard=hard)
 
     def _tightened(self, solution: Solution, revision: Revision) -> Solution:
@@ -122,7 +124,7 @@ class TourPlanner:
         return self._with_gaps_filled(np.vstack([path[1:] for path in paths]), flights, revision, hard=False)
 
     def plan_tours(self, revision: Revision, layouts: list[Lanes], stops: Floats, flights: list[Ints]) -> Solution:
-        """The quickest tours for a revision: from the present `flights` through `stops`, or along one of `layouts`."""
+        """The quickest tours that cover `revision.cells`: the present `flights` mended, or along one of `layouts`."""
         problem, solutions = self._problem, []
         if len(stops):
             solutions.append(self._with_gaps_filled(stops, flights, revision, hard=revision.afresh))

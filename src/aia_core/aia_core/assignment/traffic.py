@@ -178,7 +178,7 @@ class Traffic:
         return roadmap.lattice.points[nodes[::-1]] if nodes else None
 
     def _weights(self, holder: int, exchange: _Exchange) -> Floats:
-        """The cost of a metre at each node for `holder`: high near other robots, prohibitive near a silent one."""
+        """The cost per metre of each lattice node to robot `holder`: high near others, prohibitive by a silent one."""
         lattice, positions = self._problem.space.roadmap.lattice, exchange.positions
         weights = lattice.weights + _CROWDED * self._near(np.delete(positions, holder, axis=0), self._clearance)
         for silent in np.flatnonzero(~exchange.active).tolist():
@@ -208,7 +208,7 @@ class Traffic:
         return self._route(positions[robot], weights, free, _BLOCKED * lattice.spacing / 2)
 
     def _make_way(self, holder: int, path: Floats, weights: Floats, exchange: _Exchange) -> dict[int, Floats]:
-        """The paths of the holder, of those in its way, and of those in theirs. Empty if it loses its right."""
+        """Paths for `holder`, which has right of way, and for all that must step aside. Empty if it has to yield."""
         positions, directed = exchange.positions, exchange.directed
         paths, reserved = {holder: path}, self._near(np.vstack([path, *directed.values()]), self._clearance)
         queue = [(holder, _points_within(path, self._horizon))]

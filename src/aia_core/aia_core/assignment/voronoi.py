@@ -43,7 +43,9 @@ class Offline(Voronoi):
     """The paper's comparison: a landmark changes hands only if its robot is lost, and idle robots stay put."""
 
     def _may_change_hands(self, situation: Situation) -> Bools:
+        """Which landmarks go to their nearest robot: only those with no owner among the available robots."""
         return ~np.isin(self._owner[situation.landmarks], situation.robots)
 
     def idle_orders(self, situation: Situation, belief: Belief, busy: dict[int, Order]) -> dict[int, Order]:
+        """Gives no orders, so a robot that has finished its own landmarks holds its place."""
         return {}

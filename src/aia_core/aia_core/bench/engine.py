@@ -27,6 +27,7 @@ class Journal:
     """
 
     def __init__(self, path: Path) -> None:
+        """Load the trials' results that an earlier run saved at `path`, if any, skipping damaged lines."""
         self.path, self.results, self.failures = path, dict[str, Result](), dict[str, str]()
         for line in path.read_bytes().splitlines() if path.is_file() else ():
             with suppress(ValueError, TypeError):  # it was cut short
@@ -34,6 +35,7 @@ class Journal:
                 self.results[key] = Result(**figures)
 
     def add(self, trial: Trial, outcome: Outcome) -> None:
+        """Record a trial's outcome. A result is also appended to the file; a failure is not, so it is run again."""
         if isinstance(outcome, str):
             self.failures[trial.key] = outcome
             return

@@ -70,6 +70,7 @@ def _tiled(columns: int, rows: int) -> dict[str, Any]:
 
 
 def _scalability_cases() -> list[Case]:
+    """Return a benchmark case for each of the paper's numbers of robots and landmarks, beside its published steps."""
     paper = {
         (10, 10): 38, (20, 10): 34, (50, 10): 32, (100, 10): 30,
         (10, 100): 82, (20, 100): 70, (50, 100): 63, (100, 100): 60, (300, 100): 58,
@@ -116,6 +117,7 @@ _MISMATCHES: tuple[dict[str, float], ...] = (
 
 
 def _sensor_mismatch_cases() -> list[Case]:
+    """Return benchmark cases, for 10 and 50 robots, in which the true sensor differs from the stated one."""
     cases = []
     for faults in _MISMATCHES:
         group = " + ".join(f"{key.removeprefix('reach_')} {value}" for key, value in faults.items()) or "none"
@@ -183,6 +185,7 @@ _TREE_MISSIONS: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def _strategy_cases() -> list[Case]:
+    """Return cases that compare the strategies on four bundled scenarios."""
     cases = []
     for name in ("benchmark", "short_range", "building", "search"):
         cases += _compare({name: {}}, _RIVALS, on=name)

@@ -30,6 +30,7 @@ class _Worker:
     """A child process that runs one trial at a time."""
 
     def __init__(self) -> None:
+        """Start a child process that runs the trials sent down `pipe`, and that ignores Ctrl-C."""
         context = multiprocessing.get_context("spawn")
         self.pipe, theirs = context.Pipe()
         self._process = context.Process(target=_serve_trials, args=(theirs,))

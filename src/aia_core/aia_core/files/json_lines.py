@@ -29,6 +29,7 @@ def sync(path: Path) -> None:
 
 class JsonLines:
     def __init__(self, path: Path) -> None:
+        """Open the file for appending, or raise an InputError."""
         try:
             self._file = path.open("ab")
         except OSError as error:

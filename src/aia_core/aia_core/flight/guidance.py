@@ -124,7 +124,7 @@ class Guidance:
         return bool((rooms >= np.minimum(least, rooms[:, :1]) - 1e-6).all())
 
     def _brakes_as_expected(self, territory: Territory, start: Floats, braking: Floats) -> bool:
-        """Return whether the `braking` points, (n, 2), from `start` lie where the next fences will leave room."""
+        """Return whether the `braking` points, (n, 2), from `start` stay where the station leaves room to stop."""
         path = braking_path(self.vehicle, territory, start, self._order_time, self.allowance / 4)
         if len(territory.fences):
             deviations = _distance_to_segment(braking, start, start + path)

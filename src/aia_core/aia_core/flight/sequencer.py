@@ -53,15 +53,18 @@ class Sequencer:
 
     @property
     def needs_take_off_command(self) -> bool:
+        """Return whether an ArduPilot drone is lifting off, which it does only on an explicit command."""
         return self.phase == Phase.LIFT_OFF and self._autopilot.is_ardupilot
 
     @property
     def needs_disarming(self) -> bool:
+        """Return whether the drone has landed at the mission's end, with its autopilot still under our control."""
         autopilot = self._autopilot
         return self._stage == Stage.LAND and self.phase == Phase.GROUND and bool(autopilot.landed) and self._is_obeying
 
     @property
     def _is_obeying(self) -> bool:
+        """Return whether the autopilot would fly our setpoints."""
         return not self._autopilot.objection
 
     def update(self, time: float, position: Floats, stage: Stage) -> None:
@@ -89,6 +92,7 @@ class Sequencer:
             self._reference.rest_at(time, self._position)
 
     def _advance_phase(self, time: float, airborne: bool) -> None:
+        """Move `phase` on, when due, through GROUND, LIFT_OFF, AIR, TOUCHDOWN and back to GROUND."""
         landing = self._stage == Stage.LAND
         if self.phase == Phase.GROUND:
             if airborne:

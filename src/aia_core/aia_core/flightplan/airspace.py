@@ -35,7 +35,7 @@ def _polygons(shape: shapely.Geometry) -> list[shapely.Polygon]:
 
 
 def _forbidden(inside: shapely.Geometry, blocked: shapely.Geometry) -> shapely.Geometry:
-    """The ground that a pad must be clear of: a band outside the fence, and the no-fly zones."""
+    """The ground that a take-off pad must be clear of: a band outside the geofence, and the no-fly zones."""
     return _grown(inside, 100).difference(inside).union(blocked)
 
 

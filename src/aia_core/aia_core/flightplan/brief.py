@@ -50,10 +50,12 @@ class Brief:
 
     @property
     def vehicle(self) -> VehicleLimits:
+        """The drones' speed and acceleration limits when their autopilots fly a stored mission file."""
         return VehicleLimits.on_stored_mission(self.scenario)
 
     @property
     def frame(self) -> LocalFrame:
+        """The map frame round `world.origin`, which converts between metres and longitude and latitude."""
         assert self.scenario.world.origin is not None
         return self.scenario.world.origin.frame
 
@@ -70,6 +72,7 @@ class _Run:
 
 
 def _read_run(folder: Path) -> _Run:
+    """Reads an earlier run's folder for its landmarks, the distance at which they were heard, and the robots' paths."""
     path, tracks = folder / "result.json", []
     try:
         result = json.loads(read_text(path, limits.TABLE_BYTES))

@@ -34,6 +34,7 @@ class Flight:
 
     @property
     def name(self) -> str:
+        """The flight's file name: robot_0 for that drone's first battery, robot_0_2 for its second."""
         return f"robot_{self.robot}" + f"_{self.battery}" * (self.battery > 1)
 
     @property

@@ -76,14 +76,14 @@ def places_in(targets: shapely.Geometry, spacing: float) -> tuple[Floats, Bools]
 
 class Forecast:
     def __init__(self, scenario: Scenario, reaches: list[float], places: Floats) -> None:
-        """For landmarks at `places` (n, 2) that each sensor hears once a step, out to its entry in `reaches` [m]."""
+        """Prepares to predict the accuracy for a landmark at each of `places` (n, 2), given sensor `reaches` [m]."""
         self._scenario, self.places, self._tree = scenario, places, cKDTree(places)
         self._points = np.column_stack([places, np.full(len(places), scenario.landmarks.height)])
         self._kernels = [s.kernel()._replace(range=reach) for s, reach in zip(scenario.sensors, reaches, strict=False)]
         self._sums = np.zeros((len(reaches), len(places), _TERMS**2 + 6))
 
     def fly(self, path: Floats, k: int) -> Ints:
-        """Add sensor k's readings along a path of x, y and z. Returns the places that may have changed."""
+        """Adds sensor k's readings along `path` (n, 3). Returns the indices of the landmark positions in range."""
         sensor, stride = self._scenario.sensors[k], self._scenario.robots.stride
         share = 1 / (1 + sensor.repeating * max(_SHADOW / stride - 1, 0) * (not sensor.is_metric))
         poses, changed = poses_along(path, stride), [np.zeros(0, np.int64)]
@@ -101,7 +101,7 @@ class Forecast:
         return (_POSE_CAUTION * scenario.robots.position_sigma) ** 2 + (scenario.estimator.bias_share * floor) ** 2
 
     def _information(self, k: int, chosen: Ints) -> Floats:
-        """Sensor k's information on x, y and z of the `chosen` places, (n, 3, 3), with the calibration unknown."""
+        """Sensor k's Fisher information (n, 3, 3) on landmarks at the `chosen` positions, calibration unknown."""
         doubt = Doubt(*self._scenario.sensors[k].doubt())
         # Other landmarks teach part of what all share.
         sigmas = np.array([math.hypot(doubt.spread, doubt.offset / 4), doubt.scale / 4]).clip(1e-6)
@@ -110,7 +110,7 @@ class Forecast:
         return np.asarray(whole[:, :3, :3] - cross @ np.linalg.solve(own, cross.swapaxes(1, 2)))
 
     def radii(self, chosen: Ints | None = None) -> Floats:
-        """The radius [m] of the 95 % ellipse at each place. Infinite with too few readings, or with a mirror image."""
+        """The predicted 95 % radius [m] of a landmark at each position; infinite if seldom heard, or ambiguous."""
         chosen, scenario = np.arange(len(self.places)) if chosen is None else chosen, self._scenario
         information = np.sum([self._information(k, chosen) for k in range(len(self._sums))], axis=0)
         height_sigma = scenario.landmarks.height_sigma or _UNKNOWN_HEIGHT

@@ -40,6 +40,7 @@ class _Drawing:
     """Draws a plan's map as SVG elements, from shapes in metres."""
 
     def __init__(self, planned: Planned) -> None:
+        """Chooses the scale and centre at which the plan's flights and target ground fit the SVG map."""
         paths = np.vstack([flight.waypoints[:, :2] for flight in planned.flights])
         points = np.vstack([paths, planned.places])
         low, high = points.min(0), points.max(0)
@@ -51,13 +52,16 @@ class _Drawing:
         self.centre = (low + high) / 2
 
     def pixels(self, points: Floats) -> Floats:
+        """Converts x, y in metres to the SVG's pixel coordinates."""
         return np.asarray((points[..., :2] - self.centre) * (self.scale, -self.scale) + (_WIDTH / 2, self.height / 2))
 
     def path(self, lines: list[Floats], style: str) -> str:
+        """An SVG path element through polylines in metres, with the attributes in `style`."""
         moves = ("M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in self.pixels(line).tolist()) for line in lines)
         return f'<path d="{"".join(moves)}" fill-rule="evenodd" {style}/>'
 
     def shape(self, shape: shapely.Geometry, style: str) -> str:
+        """An SVG path element that outlines a shape's polygons, with the attributes in `style`."""
         rings = shapely.get_rings([part for part in shapely.get_parts(shape) if part.area] or [shapely.Polygon()])
         return self.path(list(map(shapely.get_coordinates, rings)), style)
 

@@ -38,6 +38,7 @@ class Pass(NamedTuple):
 
     @property
     def length(self) -> float:
+        """The metres along this stretch of survey path, from its first point to its last."""
         return float(arc_lengths(self.points)[-1])
 
     def where(self, kept: Bools) -> list["Pass"]:
@@ -65,7 +66,7 @@ class Layout(NamedTuple):
 
     @property
     def rank(self) -> tuple[int, float]:
-        """Lower is better: first by the share of places left, in coarse bands, and then by cost."""
+        """A sort key, lowest best: the share of the ground that misses the accuracy goal, in bands, then length."""
         return max(math.ceil(self.left / _MOST_LEFT), 1), self.cost
 
 
@@ -78,6 +79,7 @@ class Designer:
     """
 
     def __init__(self, brief: Brief, airspace: Airspace) -> None:
+        """Sizes the lanes and orbits for this site, and picks the landmark positions at which to test accuracy."""
         self._brief, scenario, targets = brief, brief.scenario, brief.targets
         self._free = airspace.free.buffer(-STEP / 2)  # so that no leg between two points leaves it
         shapely.prepare(self._free)
@@ -123,7 +125,7 @@ class Designer:
         return self._flyable(centre + radius * np.column_stack([np.cos(angles), np.sin(angles)]), is_orbit=True)
 
     def _add_orbits(self, forecasts: Sequence[Forecast], radii: Floats) -> list[Pass]:
-        """Orbits round the places whose `radii` miss the goal, added until few do. It updates both arguments."""
+        """Adds orbits where the predicted `radii` miss the goal, until few do. Returns them; updates both inputs."""
         tree, tries, orbits = cKDTree(self._places), np.zeros(len(radii), np.int64), []
         while len(failing := np.flatnonzero((radii > self.goal) & (tries < len(_ORBITS)))):
             if self._is_small[failing].any():
@@ -143,7 +145,7 @@ class Designer:
         return orbits
 
     def _try_lanes(self, spacing: float | None) -> tuple[list[Pass], list[Forecast], Floats]:
-        """Lanes at this spacing, or none; the forecasts after them; and the 95 % radius at each place [m]."""
+        """Lanes `spacing` metres apart, or none; their accuracy forecasts; and each test point's 95 % radius [m]."""
         corners = (
             [lane for part in self._wide for lane in _weaving_lanes(part, spacing, self._reach)] if spacing else []
         )
@@ -159,7 +161,7 @@ class Designer:
         return [_WIDEST * self._reach * _NARROWING**k for k in range(max(int(count), 0) + 1)]
 
     def _best_layout(self) -> Layout | None:
-        """The best layout over all spacings. None if each leaves too many places to orbits."""
+        """The best lanes and orbits over all lane spacings. None if each leaves too much ground to orbits."""
         best, is_small = None, self._brief.targets.buffer(-self._reach).is_empty
         vehicle = self._brief.vehicle
         for spacing in [*[None] * is_small, *self._spacings() * bool(self._wide)]:
@@ -177,7 +179,7 @@ class Designer:
         return best
 
     def passes(self) -> list[Pass]:
-        """The shortest passes that localise a landmark wherever it is. If none do, `goal` is eased until some do."""
+        """The shortest lanes and orbits that localise a landmark anywhere. If none do, `goal` is eased first."""
         if not len(self._places):
             return []
         if (best := self._best_layout()) is None:

@@ -37,7 +37,7 @@ class Planned:
 
     @property
     def share_met(self) -> float:
-        """The fraction of the places at which a landmark would be localised as accurately as asked."""
+        """The fraction of the tested landmark positions that would be localised as accurately as asked."""
         return float((self.radii <= self.asked).mean())
 
     @property

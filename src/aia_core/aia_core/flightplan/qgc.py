@@ -26,6 +26,7 @@ _LONGEST_LEG = 800.0  # m; some versions of PX4 refuse over 900
 
 
 def _mission_item(number: int, parameters: list[Any]) -> dict[str, Any]:
+    """A mission item for MAVLink command `number` that has no position, such as a change of speed."""
     return {"type": "SimpleItem", "autoContinue": True, "command": number, "frame": _NO_POSITION, "params": parameters}
 
 

@@ -63,7 +63,7 @@ def _route(graph: VisibilityGraph, start: Floats, end: Floats) -> Floats:
 
 
 def _join(stretches: Stretches, airspace: Airspace) -> None:
-    """Make one of two stretches wherever the way between them is clear of the other drones'."""
+    """Joins, in place, a flight's successive survey lines wherever the way between keeps clear of other drones'."""
     for robot, flights in stretches.items():
         graph = VisibilityGraph(airspace.open_to(robot, list(stretches)))
         others = _others({k: [line for flight in own for line in flight] for k, own in stretches.items()}, robot)
@@ -79,7 +79,7 @@ def _join(stretches: Stretches, airspace: Airspace) -> None:
 
 
 def _transits(stretches: Stretches, airspace: Airspace) -> Stretches:
-    """For each flight: the way out, those between its stretches, and the way back."""
+    """For each flight, the paths out from its pad, between its survey lines, and back."""
     transits = {}
     for robot, flights in stretches.items():
         ends = [line[[0, -1]] for k, own in stretches.items() if k != robot for flight in own for line in flight]
@@ -114,7 +114,7 @@ def _waypoints(stretches: Sequence[Floats], transits: Sequence[Floats], low: flo
 
 
 def separated(shares: Shares, airspace: Airspace, altitude: float, vehicle: VehicleLimits) -> list[Flight]:
-    """Whole flights for these shares, which keep apart. Raises a BlockedError if so many drones find no room."""
+    """Whole flights, kept apart, from each drone's share of the passes. Raises a BlockedError if there is no room."""
     stretches = _trimmed(shares, airspace)
     _join(stretches, airspace)
     transits = _transits(stretches, airspace)

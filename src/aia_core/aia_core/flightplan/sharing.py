@@ -72,7 +72,7 @@ def _tour(passes: Sequence[Pass], start: Floats) -> list[Pass]:
 
 
 def _splitter(passes: list[Pass], pads: Floats, vehicle: VehicleLimits, budget: float) -> Splitter:
-    """For the path through all the passes' points, with costs in seconds."""
+    """A `Splitter` that cuts the path through all the passes into flights from `pads`, with costs in seconds."""
     points, speed = np.vstack([own.points for own in passes]), vehicle.cruise_speed
     turning, away = np.r_[0, turning_seconds(points, vehicle), 0].cumsum(), cdist(pads, points) / speed
     # An orbit is flown whole, unless no battery allows that.

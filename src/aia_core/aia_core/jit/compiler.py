@@ -103,6 +103,7 @@ class Dispatcher(CPUDispatcher):
     _compiler: Any
 
     def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        """Make numba's dispatcher for a function, with our compiler flags and our own disk cache."""
         copy = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, function.__closure__)
         super().__init__(copy, targetoptions=options)
         self._compiler._customize_flags = _Flags
@@ -114,6 +115,7 @@ class Dispatcher(CPUDispatcher):
         return f"{cache.prefix(self._function)}_{digest(self.targetoptions, argument_types, processor)}"
 
     def compile(self, argument_types: Any) -> Any:
+        """Compile the function for these types, or load it from the cache, and then release its file lock."""
         with global_compiler_lock, self._while_compiling:
             return super().compile(argument_types)
 

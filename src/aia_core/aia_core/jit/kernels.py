@@ -23,11 +23,13 @@ class _Kernel:
     """A function that is compiled on first use: with an entry point for Python, or bare for other kernels."""
 
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        """Wrap a function that numba will compile, with these options, when it is first used."""
         self._function, self.targetoptions = function, _OPTIONS | _NOT_INHERITED | options
         update_wrapper(self, function)
 
     @cached_property
     def _entry(self) -> Any:
+        """The compiled function that Python calls, or the plain one if numba is disabled."""
         return self._function if cast(Any, config).DISABLE_JIT else Dispatcher(self._function, self.targetoptions)
 
     @cached_property

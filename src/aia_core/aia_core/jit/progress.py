@@ -18,6 +18,7 @@ class _Notice(event.Listener):
         self._show = show
 
     def on_start(self, started: event.Event) -> None:
+        """As numba starts compiling, print a notice the first time, and `show` the module's name if it is ours."""
         if not _Notice.said:
             _Notice.said = True
             print("Compiling the loops that this needs. They are kept, so it happens once.", file=sys.stderr)
@@ -38,6 +39,7 @@ class Stopwatch:
         return self
 
     def __exit__(self, *_: object) -> None:
+        """Set `seconds` to the block's wall time, less the time spent compiling."""
         event.unregister("numba:compiler_lock", self._compiling)
         self.seconds = time.perf_counter() - self._began - (self._compiling.duration if self._compiling.done else 0)
 

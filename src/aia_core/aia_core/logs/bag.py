@@ -90,7 +90,7 @@ def _storage_files(bag: Path) -> list[Path]:
     return sorted(files, key=lambda file: re.sub(r"\d+", lambda number: number[0].zfill(9), file.name))
 
 
-def _journal_files(file: Path) -> list[Path]:
+def _sqlite_journal_files(file: Path) -> list[Path]:
     return [path for end in ("-wal", "-journal") if (path := file.with_name(file.name + end)).exists()]
 
 
@@ -104,7 +104,7 @@ def _salvage(file: Path) -> Iterator[RawMessage]:
                 yield RawMessage(channel.topic, schema.name if schema else "", message.log_time, message.data)
         return
     with TemporaryDirectory() as folder, suppress(sqlite3.DatabaseError):
-        for path in (file, *_journal_files(file)):  # work on a copy, since replaying a journal writes
+        for path in (file, *_sqlite_journal_files(file)):  # work on a copy, since replaying a journal writes
             shutil.copyfile(path, Path(folder, path.name))
         with closing(sqlite3.connect(Path(folder, file.name))) as database:
             database.execute("PRAGMA writable_schema = ON")  # lets it open a file that is shorter than it says
@@ -121,7 +121,7 @@ def _read_messages(
     robots: dict[str, str] = {}
     cause = "its journal was never merged"  # SQLite then holds messages that the usual reader would not see
     try:
-        if is_ros1 or not any(p.stat().st_size for file in _storage_files(path) for p in _journal_files(file)):
+        if is_ros1 or not any(p.stat().st_size for file in _storage_files(path) for p in _sqlite_journal_files(file)):
             with (rosbag1.Reader if is_ros1 else rosbag2.Reader)(path) as reader:
                 kinds = {c.topic: c.msgtype for c in reader.connections if c.msgcount}
                 robots = _choose_topics(path, kinds, side, options)

@@ -56,6 +56,7 @@ class Columns:
     """Matches a table's columns to keys such as "time", "x" or "range". A column's place is its index from 0."""
 
     def __init__(self, path: Path, text: str, side: Side, options: Options) -> None:
+        """Find the delimiter, the headings and their units in a table's `text`, or raise an InputError."""
         self._path, self._side, self._options = path, side, options
         lines = list(islice(lines_of(text), HEADER_WITHIN + _SAMPLE))
         layout = _layout_by_headings(lines, options) or _layout_by_shape(lines)
@@ -75,7 +76,7 @@ class Columns:
         self._taken = {place for key in keys - others for place in self.named(key)}
 
     def named(self, key: str) -> list[int]:
-        """Return the places of the columns that `--column` names for this key."""
+        """Return the indices of the columns that `--column` names for this key, such as "time" or "x"."""
         places, texts = [], [heading.text.casefold() for heading in self.headings]
         for name in self._options.column_names(key, self._side):
             found = [k for k, text in enumerate(texts) if name.casefold() in (text, text.lstrip("#% "))]
@@ -84,7 +85,7 @@ class Columns:
         return list(dict.fromkeys(places))
 
     def ranked(self, key: str) -> list[tuple[int, int]]:
-        """Return the rank and the place of each column that may hold this key, best first. A named one has rank -1."""
+        """Return (rank, index) of each column that may hold this key, best first. One from `--column` has rank -1."""
         if named := self.named(key):
             return [(-1, place) for place in named]
         if NO_COLUMN in map(str.lower, self._options.column_names(key, self._side)):
@@ -93,12 +94,12 @@ class Columns:
         return sorted((own, k) for k, own in enumerate(ranks) if own is not None and k not in self._taken)
 
     def best(self, key: str, ranked: list[tuple[int, int]] | None = None) -> list[int]:
-        """Return the places of the columns that tie for the best rank, of all or of those in `ranked`."""
+        """Return the indices of the columns that match this key best, of all or of the (rank, index) in `ranked`."""
         ranked = self.ranked(key) if ranked is None else ranked
         return [place for own, place in ranked if own == ranked[0][0]]
 
     def only(self, key: str, places: list[int]) -> dict[str, int]:
-        """Return {key: place} for one place, or {} for none. Given several, raise an error that says how to choose."""
+        """Return {key: index} for one column, or {} for none. Given several, raise an error on how to choose."""
         if len(places) > 1:
             options = " or ".join(self.option(key, place) for place in places[:6])
             raise InputError(f"{self._path}: {len(places)} columns could be the {key}; add {options}")
@@ -109,7 +110,7 @@ class Columns:
         return any(own == 0 for own, _ in self.ranked(key))
 
     def label(self, place: int) -> str:
-        """Return what a user would call a column: its heading if that is unique, or else its number from 1."""
+        """Return what a user would call column `place`: its heading if that is unique, or else its number from 1."""
         text = self.headings[place].text
         return text if text and [h.text for h in self.headings].count(text) == 1 else str(place + 1)
 

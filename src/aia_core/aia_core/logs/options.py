@@ -69,6 +69,7 @@ class Options:
     """The `Hints`, checked and parsed, and the sensors whose readings may be in the log."""
 
     def __init__(self, hints: Hints, scenario: Scenario) -> None:
+        """Check and parse the options of `aia estimate` in `hints`, and list the sensors that the log may hold."""
         self.is_sensor_known = "sensor" in scenario.model_fields_set or not scenario.landmarks.lacks_priors
         built_in = [sensor for kind in SENSORS.values() if len((sensor := kind()).columns()) == 1]
         self.sensors = scenario.sensors if self.is_sensor_known else built_in

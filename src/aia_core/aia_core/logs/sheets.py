@@ -32,12 +32,12 @@ _LEAST_FIXES = 20
 
 
 def _running_clocks(ranked: list[tuple[int, int]], cells: dict[int, list[str]]) -> list[tuple[int, int]]:
-    """Keep the (rank, place) of the time columns whose cells change, if any do. A driver may leave its stamps at 0."""
+    """Keep the (rank, index) of the time columns whose cells change, if any do. A driver may leave its stamps at 0."""
     return [(own, place) for own, place in ranked if own <= 0 or len(set(cells[place][:1000])) > 1] or ranked
 
 
 def _likely_ids(ranked: list[tuple[int, int]], cells: dict[int, list[str]]) -> list[tuple[int, int]]:
-    """Keep the (rank, place) of likely landmark ids: not a row number, nor the robot's own tag, which never changes."""
+    """Keep the (rank, index) of likely id columns: not a row number, nor the robot's own tag, which never changes."""
     if not ranked or ranked[0][0] <= 0:
         return ranked
     counts = {place: len(set(cells[place])) for _, place in ranked}
@@ -49,6 +49,7 @@ class _Sheet:
     """Reads one table: chooses its columns, and converts them to poses and readings."""
 
     def __init__(self, path: Path, side: Side, options: Options, notes: Notes) -> None:
+        """Read a text table, and choose the columns of times, ids, and the poses or readings that `side` asks for."""
         self.path, self.side, self.options, self.notes = path, side, options, notes
         text, guessed = decode(path, read_bytes(path, limits.TABLE_BYTES), options.encoding)
         if guessed:

@@ -34,7 +34,7 @@ class Loop:
     """
 
     def __init__(self, scenario: Scenario, strategy: Strategy | None = None) -> None:
-        """Takes the scans of step 0. `strategy` replaces the scenario's."""
+        """Sets up a simulated mission, and takes the scans of step 0. `strategy` replaces the scenario's."""
         scenario = with_truth(scenario)
         self.problem = problem = Problem(scenario)
         self._truth, self._recorder, self._strategy = Truth(scenario), Recorder(scenario, "mission"), strategy
@@ -92,7 +92,7 @@ class Loop:
         return replace(record, title=title, strategy=self._strategy)
 
     def _sense(self) -> None:
-        """Takes this step's scans. At an exchange, the robots in touch hand in theirs, and the belief is updated."""
+        """Takes this step's scans. If robots report to the station at this step, fuses theirs into the belief."""
         self._alive = alive = self._truth.alive(self.step)
         self._scans, self._in_touch = self._truth.sense(self.step, alive, self.poses[alive]), alive[:0]
         self._recorder.add_scans(self._scans)

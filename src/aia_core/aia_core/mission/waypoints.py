@@ -24,7 +24,7 @@ def _numbers(value: object) -> list[float] | None:
 
 
 def read_waypoints(given: object, problem: Problem) -> dict[int, Waypoint]:
-    """From {robot: (x, y) or (x, y, heading)}, in metres and radians. A place out of bounds is moved onto them.
+    """Checks {robot: (x, y) or (x, y, heading)} [m, rad] and returns it as waypoints, clipped to the bounds.
 
     Raises:
         InputError: for anything else. It names the entry, and shows a right one.

@@ -25,12 +25,12 @@ def planning_radius(scenario: Scenario) -> float:
 
 
 def reserved(scenario: Scenario) -> float:
-    """How far from its setpoint any part of a drone may be."""
+    """The metres from its setpoint within which all of a drone stays: its radius plus the tracking margin."""
     return BODY_RADIUS + tracking_margin(scenario)
 
 
 def allowance(scenario: Scenario) -> float:
-    """How far a trajectory may stray from the straight leg."""
+    """The metres by which a trajectory may leave the straight line between two waypoints."""
     return max(planning_radius(scenario) - reserved(scenario), 0.0)
 
 

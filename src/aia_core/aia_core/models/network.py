@@ -11,11 +11,11 @@ class Network:
         self._period, self._last_step = scenario.comms.period, scenario.max_steps
 
     def is_exchange(self, step: int) -> bool:
-        """Whether there is an exchange at this step. There is one at the last, so that every scan is handed in."""
+        """Whether robots and station talk at this step. They do at the last, so that every scan is handed in."""
         return step % self._period == 0 or step >= self._last_step
 
     def last_briefing(self, step: int) -> int:
-        """The step of the exchange whose orders hold at `step`."""
+        """The step at which the station gave the orders that hold at `step`."""
         return step - step % self._period
 
     def in_touch(self, robots: Ints, positions: Floats) -> Ints:

@@ -43,7 +43,7 @@ def without_truth(scenario: Scenario) -> Scenario:
 
 class Problem:
     def __init__(self, scenario: Scenario, real_sensors: bool = False) -> None:
-        """With `real_sensors`, whatever the scenario does not vouch for is more likely to be wrong."""
+        """Derives what the robots know from a scenario. `real_sensors` widens the priors on what it leaves unsaid."""
         self.settings = without_truth(scenario)
         robots = scenario.robots
         self.seed, self.real_sensors = self.settings.seed, real_sensors
@@ -71,6 +71,7 @@ class Problem:
 
     @cached_property
     def kernels(self) -> list[SensorKernel]:
+        """Each sensor's model, in the form that compiled loops take."""
         return [sensor.kernel() for sensor in self.sensors]
 
     @cached_property
@@ -106,10 +107,12 @@ class Problem:
 
     @cached_property
     def geodesics(self) -> Geodesics:
+        """The shortest paths round obstacles, over the ground that the robots can reach."""
         return Geodesics(self.space, self.starts[:, :2], self.endurance.farthest if self.endurance else np.inf)
 
     @cached_property
     def detours(self) -> Detours:
+        """Quick, approximate distances round obstacles."""
         return Detours(self.geodesics)
 
     def set_obstacles(self, obstacles: list[list[list[float]]]) -> None:
@@ -121,7 +124,7 @@ class Problem:
             raster.measure_gaps(self.geodesics)
 
     def _wide_part(self, wide: Bools) -> shapely.Geometry:
-        """The part of the area that these priors, or the lack of any, call on the team to search."""
+        """The ground to search: a box round the `wide` priors, or all if a prior is lacking or the strategy asks."""
         area = search_area(self.settings)
         if self.settings.landmarks.lacks_priors or self.settings.planner.traits.covers_area:
             return area

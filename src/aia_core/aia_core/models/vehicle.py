@@ -33,6 +33,7 @@ class VehicleLimits:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "VehicleLimits":
+        """The limits that the scenario's `robots` and `flight` sections state, with defaults for the rest."""
         robots, flight = scenario.robots, scenario.flight
         max_speed = flight.max_speed or _SPEED_HEADROOM * robots.speed
         return cls(

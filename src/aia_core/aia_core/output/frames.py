@@ -26,6 +26,7 @@ class Frames(Sequence[Frame]):
     """
 
     def __init__(self, frames: list[Frame], changes: list[tuple[int, Ints, Floats]]) -> None:
+        """Indexes `changes`, each a step, landmarks and their new estimates, so that any frame can be rebuilt."""
         self._frames, self._made = frames, dict[int, Frame]()
         keys = np.concatenate([landmarks * (len(frames) + 1) + step for step, landmarks, _ in changes])
         order = keys.argsort()

@@ -126,6 +126,7 @@ class Logbook:
         self._add("progress", progress=vars(replace(self.progress, **changes)))
 
     def add_scan(self, scan: Scans) -> None:
+        """Log one robot's scan, unless one is already logged for that robot and step."""
         if scan.robots[0] not in self.scans[scan.step]:
             self._add("scan", scan=vars(scan))
 
@@ -156,6 +157,7 @@ class Logbook:
         return self.belief.step >= 0 and (self._problem.is_last(self.belief) or not self.progress.has_robots)
 
     def _last_step_to_record(self) -> int:
+        """Return the step at which the work ended, or else the current step, less one if cut off before its scans."""
         step = self.progress.step
         if self.belief.finished:
             return self.belief.step

@@ -22,6 +22,7 @@ Cells = NDArray[np.uint8]
 
 
 def _encode_cells(texts: Sequence[str]) -> Cells:
+    """Encode texts as a table of UTF-8 bytes, with a row for each, padded with zeros."""
     table = np.array([text.encode() for text in texts] or [b""])
     return table.view(np.uint8).reshape(len(table), -1)
 

@@ -31,7 +31,7 @@ class Recorder:
         other._scans, other._frames, other._changes = [*self._scans], [*self._frames], [*self._changes]
         return other
 
-    def _time_at(self, step: int) -> float:
+    def _seconds_at(self, step: int) -> float:
         return round(step * self._scenario.robots.step_time, 6)
 
     def add_scans(self, scans: Scans) -> None:
@@ -45,7 +45,7 @@ class Recorder:
         is_changed = np.ones(len(self._table), bool)
         is_changed[: len(before)] = (self._table[: len(before)] != before).any(1)
         self._changes.append((len(self._frames), np.flatnonzero(is_changed), self._table[is_changed]))
-        self._frames.append(Frame(self._time_at(step), poses, roles, *_NO_ESTIMATES, truth, self._heights))
+        self._frames.append(Frame(self._seconds_at(step), poses, roles, *_NO_ESTIMATES, truth, self._heights))
 
     def _match_truths(self, ids: tuple[str, ...]) -> Floats | None:
         """Put each frame's truths in the order of `ids`. Return the true positions of the landmarks never found."""
@@ -77,7 +77,7 @@ class Recorder:
         )
         robots = np.concatenate([scans.robots[scans.owners] for scans in batches])
         readings = Readings(
-            np.concatenate([np.full(len(scans.landmarks), self._time_at(scans.step)) for scans in batches]),
+            np.concatenate([np.full(len(scans.landmarks), self._seconds_at(scans.step)) for scans in batches]),
             robots,
             np.concatenate([scans.landmarks for scans in batches]),
             np.concatenate([scans.values for scans in batches]),

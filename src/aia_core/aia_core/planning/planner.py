@@ -38,6 +38,7 @@ class Planner:
     _steering: Steering
 
     def __init__(self, problem: Problem, robot: int, samples: int = 0) -> None:
+        """Prepares to plan one robot's moves, with `samples` for each search tree, or the scenario's number if 0."""
         self._problem, self._robot, self._settings = problem, robot, problem.settings.planner
         self._search = Search.of(problem)._replace(samples=max(samples, 0) or self._settings.samples)
         self._turn_limit = problem.turn_limit(robot)
@@ -54,12 +55,12 @@ class Planner:
         self._facing = self._aim = 0.0  # the heading now, and the one that a holonomic robot turns to
 
     def brief(self, belief: Belief, order: Order) -> None:
-        """Stores the belief and the order that the station sent at an exchange."""
+        """Stores the belief and the order that the station has just sent."""
         self._belief, self._order, self._briefed_at = belief, order, belief.step
         self._local, self._route, self._has_new_order = None, order.route, True
 
     def hear(self, scan: Scans) -> None:
-        """Updates the robot's private belief of its targets with its own scan, at a step with no exchange."""
+        """Updates the robot's private belief of its targets with its own scan, between the station's updates."""
         if self._order.targets:
             self._local = self._local or LocalBelief(self._problem, self._belief, self._order.targets)
             self._belief = self._local.after(scan)
@@ -123,7 +124,7 @@ class Planner:
         return [targets[k] for k in lengths.argsort(kind="stable")]
 
     def _overriding_controls(self) -> Ints | None:
-        """Returns the controls of the first rule that takes priority over Algorithm 1, or None if none applies."""
+        """Returns controls that replace the tree search, as for an ordered waypoint, hold or detour; else None."""
         order, problem, steering, here = self._order, self._problem, self._steering, self._steering.here
         if order.waypoint and not len(order.path) and problem.geodesics.sees(here, order.waypoint[:2]):
             exact = exact_control(self._is_holonomic, problem.stride, steering.pose, order.waypoint)

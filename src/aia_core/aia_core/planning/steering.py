@@ -32,6 +32,7 @@ class Steering:
     """Chooses the next control of a robot at one pose, and returns it as a sequence of one."""
 
     def __init__(self, problem: Problem, motion: Motion, pose: Pose) -> None:
+        """Prepares to choose the next control, from `motion`'s table, for a robot at `pose`."""
         self._geodesics, self.motion, self.pose, self.here = problem.geodesics, motion, pose, pose[:2]
         self.destination: Point | None = None  # of the last move that was chosen, if the robot is to stop there
 
@@ -40,6 +41,7 @@ class Steering:
         return len(sequence) > 0 and can_apply(self.motion, sequence[0], self.pose)
 
     def straight_to(self, point: Point) -> Ints:
+        """Returns the safe control that leads best to `point`, as a sequence of one, with no search for a path."""
         return np.array([steer(self.motion, self.pose, float(point[0]), float(point[1]))])
 
     def towards(self, goal: Point) -> Ints:

@@ -33,7 +33,7 @@ class _Tree(NamedTuple):
 
 @inner_kernel
 def _join_group(tree: _Tree, node: int, pose: Pose) -> None:
-    """Adds a node to the group at `pose`, which is made if there is none, and queues the group's biased control."""
+    """Adds a node to the group of nodes at `pose`, made if need be, and queues it to try the goal-directed control."""
     links, table, depth = tree.links, tree.table, tree.links[node, _DEPTH]
     key = round((pose[0] - tree.poses[0, 0]) * 1e6) * 73856093 ^ round((pose[1] - tree.poses[0, 1]) * 1e6) * 19349663
     key ^= round((math.cos(pose[2]) + 3 * math.sin(pose[2])) * 1e6) * 83492791
@@ -69,7 +69,7 @@ def _evaluate(tree: _Tree, task: Task, node: int, new: int, pose: Pose, steps_on
 
 @inner_kernel
 def _extend(tree: _Tree, task: Task, group: int, control: int, pose: Pose, steps_on: float) -> int:
-    """Gives each node of a group a child at `pose`, by `control`. Returns the first child that can grow, or -1."""
+    """Gives each node at one pose (a `group`) a child at `pose`, by `control`. Returns the first to grow on, or -1."""
     links, costs, first, node = tree.links, tree.costs, -1, tree.links[group, _MEMBER]
     while node >= 0 and links[0, _NODES] < len(tree.states):
         new, twin = links[0, _NODES], links[node, _CHILD]
@@ -91,7 +91,7 @@ def _extend(tree: _Tree, task: Task, group: int, control: int, pose: Pose, steps
 
 @inner_kernel
 def _sample(tree: _Tree, task: Task, fenced: Motion, field: Field | None, random: Ints) -> None:
-    """Grows the tree by random groups and controls. The first samples all follow the bias, so that a plan exists."""
+    """Grows the tree from random poses by random controls. The first samples head for the goal, so a plan exists."""
     links, search, is_rollout = tree.links, task.search, True
     unfenced = Motion(fenced.controls, fenced.walls, fenced.fences[:0], fenced.stride)
     for _ in range(search.samples):

@@ -43,7 +43,7 @@ class _Cells(NamedTuple):
 
 @inner_kernel
 def _find_nearest(cells: _Cells, net: _Net, least: Floats, nearest: Ints) -> None:
-    """Fills in each cell's `nearest` point and its biased distance, wherever a point is nearer than `least`."""
+    """Fills in each cell's `nearest` tour point, and in `least` its distance less that tour's bias, where lower."""
     points, size, pull_range = net.points, cells.size, _PULL_RANGE * cells.radius
     rows, columns = cells.wanted.shape
     for i in range(len(points)):
@@ -104,7 +104,7 @@ def _radius_at(cells: _Cells, net: _Net, i: int) -> float:
 
 @kernel
 def _relax(walls: Walls, cells: _Cells, net: _Net, stiffness: float) -> None:
-    """Moves the points towards the balance of tension and the cells' pull, by damped Newton steps with momentum."""
+    """Moves the tours' points, in place, to balance path tension against the pull of uncovered cells."""
     points, radius = net.points, cells.radius
     velocity, force, active = np.zeros_like(points), np.zeros((len(points), 3)), np.zeros((0, 3))
     radii = np.array([_radius_at(cells, net, i) for i in range(len(points))])
@@ -169,7 +169,7 @@ def _resampled(problem: Problem, path: Floats, spacing: float) -> Floats:
 
 
 def _net_of(problem: Problem, paths: list[Floats], delays: Floats, bias: float) -> _Net:
-    """A net of these paths, in which longer tours have more tension, and shorter ones more of `bias` metres."""
+    """An elastic net of these paths. Longer ones get more tension; shorter ones, more of `bias` [m] to win cells."""
     sizes, points = np.array([len(path) for path in paths]), np.vstack(paths)
     owner, ends = np.repeat(np.arange(len(paths)), sizes), sizes.cumsum()
     fixed = np.zeros(len(points), bool)

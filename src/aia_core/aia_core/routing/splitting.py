@@ -38,12 +38,12 @@ class Splitter:
     may_end: Bools  # (n,): a flight may end at this point
 
     def costs(self, base: int | slice, first: int | Ints, last: Ints) -> Floats:
-        """The cost of each flight from `base` that covers points `first` to `last`."""
+        """The length or time of flights over path points `first` to `last`, with the way from `base` and any back."""
         ways = (np.add if self.returns else np.minimum)(self.away[base, first], self.away[base, last])
         return np.asarray(self.along[last] - self.along[first] + ways)
 
     def cuts(self, bases: Ints, limit: float) -> list[int]:
-        """Flight k leaves from bases[k], and takes points cuts[k] up to cuts[k + 1]: as many as `limit` allows."""
+        """Cuts the path into flights no longer than `limit`. Flight k, from bases[k], takes cuts[k] to cuts[k + 1]."""
         cuts = [0]
         for base in bases.tolist():
             first = min(cuts[-1], len(self.along) - 1)
@@ -53,11 +53,11 @@ class Splitter:
         return cuts
 
     def covers(self, bases: Ints, limit: float) -> bool:
-        """Whether these flights cover the whole path with none costing over `limit`."""
+        """Whether one flight from each of `bases`, none longer than `limit`, can cover the whole path."""
         return self.cuts(bases, limit)[-1] == len(self.along)
 
     def least_limit(self, bases: Ints, low: float, high: float) -> float:
-        """The least limit from `low` up at which these flights cover the path, by bisection. At `high` they must."""
+        """The least flight length from `low` up that lets flights from `bases` cover the path. `high` must do."""
         while high - low > high * _TOLERANCE:
             middle = (low + high) / 2
             low, high = (low, middle) if self.covers(bases, middle) else (middle, high)

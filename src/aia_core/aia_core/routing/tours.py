@@ -60,7 +60,7 @@ def _leg(task: Instance, a: int, b: int) -> float:
 
 @inner_kernel
 def _time_with_swaps(task: Instance, tours: Tours, robot: int, pieces: Ints, count: int) -> float:
-    """The steps that a tour of these pieces takes, if the robot swaps its battery before any stop that needs that."""
+    """The steps for a tour joined from `pieces` of the present tours, with battery swaps wherever they are needed."""
     last = len(tours.where) - len(tours.counts) + robot
     home, time = len(tours.where) + robot, task.service[last]
     flat_at, back = time + task.charge[robot], _leg(task, last, home)
@@ -79,7 +79,7 @@ def _time_with_swaps(task: Instance, tours: Tours, robot: int, pieces: Ints, cou
 
 @inner_kernel
 def _tour_time(task: Instance, tours: Tours, robot: int, pieces: Ints, count: int) -> float:
-    """The steps that `robot` would take for a tour made of the first `count` pieces."""
+    """The steps that `robot` would take for a tour joined from `count` `pieces`: rows of tour, first and last index."""
     sums, total, last = tours.sums, 0.0, -1
     service = -task.service[tours.nodes[robot, 0]]
     for k in range(count):
@@ -99,13 +99,13 @@ def _tour_time(task: Instance, tours: Tours, robot: int, pieces: Ints, count: in
 
 @inner_kernel
 def _cost(task: Instance, time: float, scale: float) -> float:
-    """One tour's term of the objective, where `scale` is about the longest tour's time."""
+    """One tour's term of the objective: a high power of `time` / `scale`, so the longest rules, plus a linear one."""
     return scale / _POWER * (time / scale) ** _POWER + task.total_weight * time
 
 
 @inner_kernel
 def _update_sums(task: Instance, tours: Tours, robot: int, whole: Ints) -> None:
-    """Updates `where`, `sums` and `times` from one robot's nodes. `whole` is room for one piece."""
+    """Recomputes the node positions, running totals and time of one robot's tour. `whole` is scratch space."""
     nodes, sums = tours.nodes, tours.sums
     for place in range(tours.counts[robot]):
         node = nodes[robot, place]
@@ -181,7 +181,7 @@ def _move_between(tours: Tours, x: int, y: int, pieces: Ints, random: Ints) -> t
 
 @inner_kernel
 def _list_nodes(task: Instance, tours: Tours, robot: int, pieces: Ints, count: int, nodes: Ints) -> int:
-    """Lists the pieces' nodes in `nodes`. Returns how many, or 0 if the robot may not visit one."""
+    """Writes the nodes of `count` tour `pieces` into `nodes`. Returns how many, or 0 if the robot may not visit one."""
     size = 0
     for k in range(count):
         step = 1 if pieces[k, 1] <= pieces[k, 2] else -1
@@ -226,7 +226,7 @@ def _insert(task: Instance, tours: Tours, stop: int, scale: float, scratch: Ints
 
 @kernel
 def _build(task: Instance, start: Ints) -> Tours:
-    """`build`, from rows of (robot, stop) in the order of visiting."""
+    """Tours from rows of (robot, stop) in the order of visiting, with any other stop inserted where it is cheapest."""
     team, stops = task.allowed.shape
     nodes, counts = np.empty((team, stops + 1), np.int32), np.ones(team, np.int64)
     tours = Tours(nodes, counts, np.full((stops + team, 2), -1), np.zeros((stops + team, 2)), np.zeros(team))

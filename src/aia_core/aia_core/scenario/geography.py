@@ -49,6 +49,7 @@ class MetresConverter:
     """Converts a raw scenario's positions to metres. It leaves other values alone, for the schema to judge."""
 
     def __init__(self, folder: Path) -> None:
+        """Prepare to convert a scenario's latitudes and longitudes to metres. Its map files are under `folder`."""
         self._folder = folder
         self._frame: LocalFrame | None = None
         self.files: list[Path] = []

@@ -81,6 +81,7 @@ def _as_list(value: Any) -> Any:
 
 
 def _parse_sensor(data: Any) -> Sensor:
+    """Build the sensor that a mapping's `type` names from its other keys, and refuse any that it does not know."""
     if isinstance(data, Sensor):
         return data
     if not isinstance(data, dict):
@@ -160,6 +161,7 @@ class RobotsSection(Section):
 
     @model_validator(mode="after")
     def _refuse_conflicting_keys(self) -> "RobotsSection":
+        """Refuse `starts` together with `count` or `region`."""
         self._refuse_more_than_one_of("starts", "count")
         self._refuse_more_than_one_of("starts", "region")
         return self
@@ -195,6 +197,7 @@ class LandmarkItem(Section):
 
     @model_validator(mode="after")
     def _refuse_conflicting_keys(self) -> "LandmarkItem":
+        """Refuse `sigma` together with `covariance`, and either without a `mean`."""
         self._refuse_more_than_one_of("sigma", "covariance")
         for key in ("sigma", "covariance") if self.mean is None else ():
             if getattr(self, key) is not None:
@@ -227,6 +230,7 @@ class LandmarksSection(Section):
 
     @model_validator(mode="after")
     def _refuse_conflicting_keys(self) -> "LandmarksSection":
+        """Refuse two accuracy goals, two sources of landmarks or none, and `region` or `mobile` with no `count`."""
         self._refuse_more_than_one_of("threshold", "accuracy", "within")
         self._refuse_more_than_one_of("items", "file", "count")
         if not (self.items or self.file or self.count or self.discover):

@@ -40,7 +40,7 @@ class _Reaches(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, edge: Edge) -> "_Reaches":
-        """For this detection edge, with errors in poses and in landmarks' heights counted as errors in the reach."""
+        """Weighted samples of a sensor's uncertain detection range, widened by errors in poses and tags' heights."""
         doubt = math.hypot(edge.doubt, problem.settings.robots.position_sigma, _sigma_by_height(problem, edge))
         reaches = edge.reach * np.exp(_NODES * min(doubt / edge.reach, 0.5))
         return cls(reaches, _WEIGHTS, edge.fade / edge.reach, edge.dropout)
@@ -80,7 +80,7 @@ def _multiply_scans(silences: np.ndarray, index: Ints, places: Floats, size: flo
 
 @kernel
 def _average(silences: np.ndarray, cells: Ints, closest: Floats, model: _Reaches, chances: Floats) -> None:
-    """Averages `silences` over the reaches into chances[0], and over those beyond `closest` into chances[1]."""
+    """Averages each cell's miss probability over sampled ranges: all into chances[0], those over `closest` into [1]."""
     for cell in cells:
         missed = findable = 0.0
         for node in range(len(model.reaches)):
@@ -112,7 +112,7 @@ def missed_by_pass(problem: Problem, edge: Edge, offsets: Floats, turning: bool 
 
 
 def search_edges(problem: Problem, calibration: Mapping[str, float], heights: Floats) -> list[Edge]:
-    """The detection edge of each sensor, to search by. `heights` (n, 2) are localised landmarks' means and sigmas."""
+    """Each sensor's detection range and its sigma, to search by. `heights` (n, 2) are found tags' means and sigmas."""
     stated = enumerate(problem.settings.sensor_ranges)
     return [
         _over_level_ground(problem, Edge.of(figures_of(calibration, k), Edge(reach)), heights) for k, reach in stated
@@ -120,7 +120,7 @@ def search_edges(problem: Problem, calibration: Mapping[str, float], heights: Fl
 
 
 def _over_level_ground(problem: Problem, edge: Edge, heights: Floats) -> Edge:
-    """The edge that, over level ground, would hear as far as this one does at the heights found so far."""
+    """The detection range, as an `Edge`, that on level ground hears as far as `edge` does at the tags' `heights`."""
     found = heights[(heights[:, 1] > 0) & (heights[:, 1] < edge.reach / 4), 0]
     if len(found) < 2:
         return edge
@@ -150,7 +150,7 @@ class Coverage:
     """The coverage map. `missed` and `findable` hold a probability for each cell of the area, in the raster's order."""
 
     def __init__(self, problem: Problem, edges: Sequence[Edge]) -> None:
-        """A landmark that is hard for one sensor to hear is taken to be as hard for the others."""
+        """Starts a map of the chance that a tag in each cell is unheard. A weak tag is weak for every sensor."""
         self._problem, self._raster = problem, problem.raster
         inside = self._raster.inside
         self._index = np.where(inside, inside.cumsum().reshape(inside.shape) - 1, -1)
@@ -175,7 +175,7 @@ class Coverage:
             _average(self._silences, changed, self._closest, self._longest, self._chances)
 
     def follow(self, edges: Sequence[Edge], exactly: bool = False) -> None:
-        """Makes the map again from all scans if the obstacles change, or the edges: much, or at all if `exactly`."""
+        """Remakes the map if the obstacles changed, or the detection ranges did: by much, or at all if `exactly`."""
         is_stale = self._space is not self._problem.space or any(map(_has_moved, self.edges, edges))
         if is_stale or (exactly and list(edges) != self.edges):
             self._remake(edges)

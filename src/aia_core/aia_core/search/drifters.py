@@ -24,6 +24,7 @@ class Drifters:
     """Particles that start evenly over the area, move as the landmarks do, and lose weight with every silence."""
 
     def __init__(self, problem: Problem, kinds: Priors) -> None:
+        """Spreads particles evenly over the area, to stand for unheard landmarks that move as `kinds` do."""
         self._problem, self._random, raster = problem, generator(problem.seed, Purpose.DRIFTERS), problem.raster
         self._motions = kinds.rows(np.arange(_COUNT) % len(kinds.ids), ())
         cells = self._random.choice(np.flatnonzero(raster.inside), _COUNT)
@@ -49,7 +50,7 @@ class Drifters:
 
     @property
     def findable(self) -> float:
-        """The part of `missed` that is still in the area."""
+        """The probability that a mobile landmark is still unheard and still inside the search area."""
         raster = self._problem.raster
         columns, rows = ((self._points - raster.origin) // raster.size).clip(-1, raster.inside.shape[::-1]).T
         return float((self._weights * np.pad(raster.inside, 1)[rows.astype(int) + 1, columns.astype(int) + 1]).mean())

@@ -46,6 +46,7 @@ class Survey:
     """
 
     def __init__(self, problem: Problem) -> None:
+        """Starts a search of the area with no viewpoints yet. It will lay them in rounds, each with closer lanes."""
         self._problem, self._angles = problem, directions(problem)
         self._round, self._peak, self._radius, self._at_turns = 0, 1.0, 0.0, 0.0
         self._judged_by = Edge(0.0)
@@ -65,7 +66,7 @@ class Survey:
         return max(float(offsets[missed <= chance].max(initial=offsets[0])), problem.raster.size)
 
     def _priority_level(self, share: float) -> int:
-        """The priority code for `share` of the round's highest priority. It is always below the highest's code."""
+        """The priority map's byte for `share` of this round's peak priority. It is always below the peak's byte."""
         low, high = priority_code(self._peak * np.array([share, 1.0])).tolist()
         return int(min(low, high - 1))
 
@@ -140,11 +141,11 @@ class Survey:
         return Revision(in_hearing if len(in_hearing) else cells, self._radius, self._at_turns, afresh=True)
 
     def layouts(self, revision: Revision, most: int = _ANGLES) -> list[Lanes]:
-        """Lanes that answer the revision, in each of up to `most` directions."""
+        """Lanes of viewpoints that cover `revision.cells`, in each of up to `most` directions."""
         return [viewpoint_lanes(self._problem, revision.cells, revision.radius, angle) for angle in self._angles[:most]]
 
     def adopt(self, points: Floats, revision: Revision) -> None:
-        """Makes `points` the viewpoints, in their order, followed by any more that the revision's cells need."""
+        """Makes `points` (n, 2) the viewpoints, in order, followed by any more needed to cover `revision.cells`."""
         self.points, self._owner = fill_gaps(self._problem, points, revision.cells, revision.radius)
         self._cells, self.pending = revision.cells, np.bincount(self._owner, minlength=len(self.points)) > 0
 

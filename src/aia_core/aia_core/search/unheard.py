@@ -48,7 +48,7 @@ class Unheard:
     """
 
     def __init__(self, problem: Problem, edges: list[Edge], patience: int) -> None:
-        """The search is given up after `patience` steps that cover nothing."""
+        """Starts tracking where unheard landmarks may be. The search ends after `patience` steps with no progress."""
         self._problem, self._patience = problem, patience
         self.coverage = Coverage(problem, edges)
         self._pending = problem.wide.copy()
@@ -133,7 +133,7 @@ class Unheard:
         return np.asarray(binary_opening(unheard, np.ones((2, 2), bool))[self._problem.raster.inside])
 
     def _update_priorities(self) -> bool:
-        """Set the priorities, and say whether the search goes on."""
+        """Sets each cell's search priority, and returns whether any is high enough for the search to go on."""
         problem, findable = self._problem, self.coverage.findable
         if (problem.discovers and findable.mean() > _MISSED) or (self._pending & problem.priors.anywhere).any():
             self._priority = findable

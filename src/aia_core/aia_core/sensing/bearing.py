@@ -52,6 +52,7 @@ class Bearing(FixedNoiseSensor):
         return 0.0
 
     def sigma(self, distance: float) -> float:
+        """Return the noise's standard deviation in rad, which is the same at any distance."""
         return self.noise_angle
 
     def doubt(self) -> Doubt:
@@ -59,6 +60,7 @@ class Bearing(FixedNoiseSensor):
         return Doubt(_COMPASS, 0.0, _TAGS)
 
     def outliers(self) -> Outliers:
+        """Return the distribution of an outlier's error: any angle, with a share from the antenna's back lobe."""
         return Outliers(-math.pi, math.pi, math.pi, _BACK_LOBE)
 
     def learnt(self, offset: float, scale: float) -> dict[str, tuple[float, str]]:

@@ -21,6 +21,7 @@ class Range(MetricSensor):
     no_reply: ClassVar[float] = 0.0
 
     def expected(self, dx: float, dy: float, dz: float, heading: float) -> float:
+        """Return the range without noise: the length of (dx, dy, dz), in metres."""
         return math.sqrt(dx * dx + dy * dy + dz * dz)
 
     def gradient(self, dx: float, dy: float, dz: float, heading: float) -> tuple[float, float, float]:
@@ -32,6 +33,7 @@ class Range(MetricSensor):
         return Doubt(3 * self.noise_floor, 0.05, self.noise_floor)
 
     def outliers(self) -> Outliers:
+        """Return the distribution of an outlier's error in metres: uniform, and always too long."""
         return Outliers(0.0, max(self.range, _LONGEST_DETOUR * self.noise_floor))
 
     def is_possible(self, values: Floats) -> Bools:

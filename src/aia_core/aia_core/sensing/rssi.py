@@ -87,6 +87,7 @@ class Rssi(FixedNoiseSensor):
         return float(-10 * self.exponent * _decades(dx, dy, dz))
 
     def sigma(self, distance: float) -> float:
+        """Return the noise's standard deviation in dB, which is the same at any distance."""
         return self.noise_db
 
     def doubt(self) -> Doubt:
@@ -103,6 +104,7 @@ class Rssi(FixedNoiseSensor):
         return not any(self.unstated())
 
     def outliers(self) -> Outliers:
+        """Return the distribution of an outlier's error in dB: uniform, from a deep fade to a peak."""
         return Outliers(-_DEEPEST_FADE, _HIGHEST_PEAK)
 
     def learnt(self, offset: float, scale: float) -> dict[str, tuple[float, str]]:

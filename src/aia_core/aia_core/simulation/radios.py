@@ -46,7 +46,7 @@ def _shadowing(seed: int, landmark: int, places: Floats, distance: float) -> flo
 def _measure(
     sensor: SensorKernel, faults: _Faults, seed: int, step: int, robots: Ints, landmarks: Ints, sights: Floats
 ) -> tuple[Floats, Bools]:
-    """Draws the readings of `Radios.measure` for robots that all carry this sensor."""
+    """Draws a noisy reading for each robot and landmark pair with this sensor. Returns (pair, 2), and which arrive."""
     values, received = np.zeros((len(robots), 2)), np.zeros(len(robots), np.bool_)
     noise = fading = stream(seed, _SENSOR, 0, step)
     for row in range(len(robots)):

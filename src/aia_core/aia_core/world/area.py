@@ -69,10 +69,11 @@ class Raster:
         return cls(origin, size, inside.reshape(counts[::-1]), gaps.reshape(counts[::-1]))
 
     def measure_gaps(self, geodesics: Geodesics) -> None:
-        """Works out `gaps` again, in place, for robots that move by these `geodesics`."""
+        """Recomputes `gaps`: the metres from each cell's centre to the nearest point that a robot can get to."""
         self.gaps[self.inside] = geodesics.gap(self.centres(np.flatnonzero(self.inside)))
 
     def centres(self, cells: Ints) -> Floats:
+        """The x, y [m] of the centres of `cells`, which are indices into the flattened grid, as (n, 2)."""
         rows, columns = np.divmod(cells, self.inside.shape[1])
         return np.asarray(self.origin + (np.column_stack([columns, rows]) + 0.5) * self.size)
 

@@ -39,6 +39,7 @@ class Detours:
     """Each place belongs to the hub that is nearest round the obstacles, and shares that hub's detours."""
 
     def __init__(self, geodesics: Geodesics) -> None:
+        """Picks hubs, points spread over the free space, and tabulates the detour round obstacles for each pair."""
         self._geodesics, lattice = geodesics, geodesics.lattice
         self.excess = np.zeros((1, 1), np.float32)  # metres, as (hub, hub)
         if not len(geodesics.reachable):
@@ -64,7 +65,7 @@ class Detours:
         self.excess = (ways - _ZIGZAG * straight).clip(0, CUT_OFF).astype(np.float32)
 
     def hubs(self, points: Floats) -> Ints:
-        """The hub of each of `points` (n, 2), as an index into `excess`."""
+        """The index of the hub (a point of the detour table) nearest round obstacles to each of `points` (n, 2)."""
         if len(self.excess) == 1:
             return np.zeros(len(points), np.int64)
         nodes = self._geodesics.space.roadmap.entries(points)

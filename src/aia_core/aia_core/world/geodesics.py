@@ -24,7 +24,7 @@ class Geodesics:
     """Shortest ways for a team. Points are x, y [m]. Answers depend on arguments alone, so caches change no run."""
 
     def __init__(self, space: Space, starts: Floats, farthest: float = np.inf) -> None:
-        """No robot goes farther than `farthest` from its start."""
+        """Prepares shortest paths round obstacles, for robots that go at most `farthest` metres from `starts`."""
         self.space, self.walls = space, space.walls
         self._starts, self._farthest = starts, farthest
         self.lattice = _NO_LATTICE if space.is_open else space.roadmap.lattice
@@ -44,22 +44,22 @@ class Geodesics:
         return nodes
 
     @cached_property
-    def _places(self) -> cKDTree:
+    def _reachable_points_tree(self) -> cKDTree:
         return cKDTree(self.lattice.points[self.reachable] if self._trees else self._starts)
 
     def nearest(self, points: Floats) -> Floats:
         """The place nearest to each point that a robot can get to."""
         if self._trees:
-            return np.asarray(self._places.data[self._places.query(points)[1]])
+            return np.asarray(self._reachable_points_tree.data[self._reachable_points_tree.query(points)[1]])
         inside = np.clip(points, self.space.bounds[:2], self.space.bounds[2:])
         if self._farthest == np.inf:
             return inside
-        away, start = self._places.query(inside)
+        away, start = self._reachable_points_tree.query(inside)
         share = np.minimum(self._farthest / np.maximum(away, 1e-12), 1)[:, None]
         return np.asarray(inside + (1 - share) * (self._starts[start] - inside))
 
     def gap(self, points: Floats) -> Floats:
-        """How near a robot can get to each point."""
+        """The metres from each of `points` (n, 2) to the nearest position that a robot can get to."""
         return np.asarray(np.hypot(*(points - self.nearest(points)).T))
 
     def _search(self, sources: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +67,7 @@ class Geodesics:
         return search(self.lattice, self.lattice.weights, np.array(sources), NO_STOP, np.inf)[:2]
 
     def field(self, x: float, y: float) -> Field:
-        """The way to (x, y), or to the nearest place a robot can stand."""
+        """The shortest paths from everywhere to (x, y), or to the nearest point at which a robot can stand."""
         if self._trees:
             return self._fields(float(x), float(y))
         walls = self.walls
@@ -75,7 +75,7 @@ class Geodesics:
         return Field(*_NO_FIELD, *inside)
 
     def _field(self, x: float, y: float) -> Field:
-        """`field`, where there are obstacles. Nearby goals share one search, from a node that sees them."""
+        """The shortest paths to (x, y) among obstacles. Nearby goals share a search, from a node that sees them."""
         block = 3 * max(self.space.stride, self.lattice.spacing)
         queries = [(x, y), (round(x / block) * block, round(y / block) * block)]
         found = [(*tree.query(queries), nodes) for tree, nodes in zip(self._trees, self._nodes, strict=True)]

@@ -34,7 +34,7 @@ class Field(NamedTuple):
 
 @kernel
 def link(walls: Walls, points: Floats, free: Bools, columns: int, rows: int) -> Ints:
-    """`Lattice.links`: for each point, the directions in which a robot can go straight to a `free` neighbour."""
+    """For each lattice point, a bit mask of the directions in which a robot can go straight to a `free` neighbour."""
     links = np.zeros(len(points), np.int64)
     for node in range(len(points)):
         for k in range(8 if free[node] else 0):
@@ -101,7 +101,7 @@ def entry(walls: Walls, lattice: Lattice, x: float, y: float) -> int:
 
 @kernel
 def entries(walls: Walls, lattice: Lattice, points: Floats) -> Ints:
-    """The `entry` node for each of `points` (n, 2)."""
+    """For each of `points` (n, 2), the nearest node that a robot there can drive straight to, or -1."""
     nodes = np.empty(len(points), np.int64)
     for i in range(len(points)):
         nodes[i] = entry(walls, lattice, points[i, 0], points[i, 1])

@@ -66,4 +66,5 @@ class Roadmap:
         return np.where(nodes >= 0, self._pieces[nodes], -1)
 
     def nodes_of(self, piece: int) -> Ints:
+        """The indices of the nodes in one connected piece of free space."""
         return np.flatnonzero(self._pieces == piece)

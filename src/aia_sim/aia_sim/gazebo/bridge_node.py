@@ -65,6 +65,7 @@ def _forward(copy: Copy, target: Any, publish: Callable[[Any], None], source: An
 
 class BridgeNode(Node):
     def __init__(self, namespace: str | None) -> None:
+        """Start the node that copies the topics listed in its `config_file` between Gazebo and ROS."""
         super().__init__("ros_gz_bridge", namespace=namespace)
         self.exit_status: int | None = None
         if not (path := self.declare_parameter("config_file", "").value):

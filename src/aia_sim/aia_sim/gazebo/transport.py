@@ -19,6 +19,7 @@ class Transport:
     """A connection to Gazebo. Callbacks run in its own thread, as does `on_end` if the relay ends unasked."""
 
     def __init__(self, on_end: Callable[[], None]) -> None:
+        """Start the relay process that talks to Gazebo, and a thread that reads it. `on_end` is called if it dies."""
         gazebo = Gazebo.find()
         self._pool = descriptor_pool.DescriptorPool()
         for file in descriptor_pb2.FileDescriptorSet.FromString(gazebo.descriptor_file().read_bytes()).file:

@@ -29,6 +29,7 @@ class View:
     """The camera that just sees the whole site, and the size of a pixel and of a drone as drawn from there."""
 
     def __init__(self, problem: Problem) -> None:
+        """Place Gazebo's camera so that it just sees the whole site, and size a pixel and a drone from there."""
         x_min, y_min, x_max, y_max = problem.space.bounds.tolist()
         corners = np.array(list(product((x_min, x_max), (y_min, y_max), (0, obstacle_height(problem)))))
         forward, up = np.array([[0, math.cos(_PITCH), -math.sin(_PITCH)], [0, math.sin(_PITCH), math.cos(_PITCH)]])
