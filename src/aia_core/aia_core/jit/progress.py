@@ -12,13 +12,15 @@ from numba.core import event
 class _Notice(event.Listener):
     """Prints once that there will be a wait, and calls `show` with the module of each kernel that is compiled."""
 
-    said = False
+    said = is_muted = False
 
     def __init__(self, show: Callable[[str], None]) -> None:
         self._show = show
 
     def on_start(self, started: event.Event) -> None:
         """As numba starts compiling, print a notice the first time, and `show` the module's name if it is ours."""
+        if _Notice.is_muted:
+            return
         if not _Notice.said:
             _Notice.said = True
             print("Compiling the loops that this needs. They are kept, so it happens once.", file=sys.stderr)
@@ -46,12 +48,12 @@ class Stopwatch:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Print no notice of compiling within the block, as when that is too short to announce."""
-    said, _Notice.said = _Notice.said, True
+    """Report no compilation within the block, as when it is too short to announce."""
+    was_muted, _Notice.is_muted = _Notice.is_muted, True
     try:
         yield
     finally:
-        _Notice.said = said
+        _Notice.is_muted = was_muted
 
 
 def announce_compilation(show: Callable[[str], None] = lambda doing: None) -> AbstractContextManager[Any]:

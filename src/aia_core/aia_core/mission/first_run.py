@@ -3,12 +3,16 @@
 import gc
 import multiprocessing
 import signal
+import sys
+import warnings
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from aia_core.estimation.grid import log_posterior
 from aia_core.jit.kernels import is_cached
+from aia_core.jit.progress import quietly
 from aia_core.jit.threads import cores
 from aia_core.mission import warm_up
 from aia_core.models.problem import Problem
@@ -16,10 +20,8 @@ from aia_core.scenario.schema import STRATEGIES, Scenario
 from aia_core.simulation.truth import Truth, with_truth
 
 
-def _compile_parts(scenario: Scenario, is_helper: bool) -> None:
-    """Compile each part of a mission in turn. The helper starts from the other end, so the work splits evenly."""
-    if is_helper:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
+def _compile_parts(scenario: Scenario, backwards: bool = False) -> None:
+    """Compile the kernels of each part of a mission in turn."""
     gc.disable()  # the compiler makes millions of objects that live on
     with suppress(Exception):  # the mission will meet the same fault, and report it
         problem = Problem(scenario)
@@ -33,18 +35,28 @@ def _compile_parts(scenario: Scenario, is_helper: bool) -> None:
             warm_up.load_tree,
             warm_up.load_calibration,
         ]
-        for part in reversed(parts) if is_helper else parts:
+        for part in reversed(parts) if backwards else parts:
             part(problem)
+
+
+def _help(scenario: Scenario) -> None:
+    """Be the second process: compile the parts from the other end, so that the work splits evenly."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
+    # A fork must print nothing, since another thread may have held the progress bar's lock.
+    warnings.simplefilter("ignore")
+    with quietly():
+        _compile_parts(scenario, backwards=True)
 
 
 def compile_ahead(scenario: Scenario) -> None:
     """Compile a scenario's main kernels in two processes, if the cache is new and there is a core to spare."""
     if scenario.estimator.keeps_posterior and cores() > 1 and not is_cached(log_posterior):
-        helper = multiprocessing.get_context("spawn").Process(target=_compile_parts, args=(scenario, True), daemon=True)
+        context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        helper = context.Process(target=_help, args=(scenario,), daemon=True)
         helper.start()
         try:
-            _compile_parts(scenario, is_helper=False)
+            _compile_parts(scenario)
         finally:
-            helper.terminate()
+            helper.kill()
             gc.freeze()
             gc.enable()
