@@ -3,16 +3,18 @@
 import pickle
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core import types
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import CompileResult, Flags
+from numba.core.compiler import Compiler, CompileResult, Flags
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.serialize import dumps
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 
 from aia_core.jit import cache
 from aia_core.jit.digest import digest
@@ -31,6 +33,17 @@ class _Flags(Flags):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Flags) and hash(self) == hash(other)
+
+
+class _Pipeline(Compiler):
+    def define_pipelines(self) -> Any:
+        """Return numba's passes, less two slow ones: fusing array expressions, and inlining absent closures."""
+        (pipeline,) = super().define_pipelines()
+        has_closures = any(isinstance(constant, CodeType) for constant in self.state.func_id.code.co_consts)
+        skipped = [NopythonRewrites] if has_closures else [NopythonRewrites, InlineClosureLikes]
+        pipeline.passes = [(step, text) for step, text in pipeline.passes if step not in skipped]
+        pipeline.finalize()
+        return [pipeline]
 
 
 class _Library(JITCodeLibrary):
@@ -105,7 +118,7 @@ class Dispatcher(CPUDispatcher):
     def __init__(self, function: Any, options: dict[str, Any]) -> None:
         """Make numba's dispatcher for a function, with our compiler flags and our own disk cache."""
         copy = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, function.__closure__)
-        super().__init__(copy, targetoptions=options)
+        super().__init__(copy, targetoptions=options, pipeline_class=_Pipeline)
         self._compiler._customize_flags = _Flags
         self._function, self._cache, self._while_compiling = function, self, ExitStack()
 
