@@ -130,6 +130,8 @@ def weigh_readings(total: Floats, cells: Cells, rows: Floats, model: Model, stri
     Returns how far the best cell may fall short, in log likelihood, for being judged at its centre.
     """
     sensor, radio = model.sensor, model.calibration
+    as_position = MetricKernel(sensor.range, sensor.slope, sensor.floor, True)
+    as_range = MetricKernel(sensor.range, sensor.slope, sensor.floor, False)
     power = min(stride / radio.correlation, 1.0)
     product, scratch = np.ones(len(total)), np.empty((3, len(total)))
     seen, count, shortfall = 0, 0, 0.0
@@ -137,7 +139,10 @@ def weigh_readings(total: Floats, cells: Cells, rows: Floats, model: Model, stri
         seen += rows[row, HEARD] > 0
         # Robots take turns in the table, so a plain stride might only ever pick one of them.
         if rows[row, HEARD] and (seen * 0.6180339887) % 1 * stride < 1:
-            _times_reading(product, scratch, cells, rows, row, sensor, radio)
+            if sensor.reads_position:  # each call is inlined with its formula fixed, which saves a quarter of the time
+                _times_reading(product, scratch, cells, rows, row, as_position, radio)
+            else:
+                _times_reading(product, scratch, cells, rows, row, as_range, radio)
             distance = max(sensor.implied_distance(rows[row, FIRST], rows[row, SECOND]), 1e-6)
             _, gx, gy, _, _, _ = sensor.predict((distance, 0.0, 0.0), 0.0, 0)
             blur = cells.size**2 / 12 * (gx * gx + gy * gy)

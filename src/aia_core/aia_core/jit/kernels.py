@@ -35,7 +35,8 @@ class _Kernel:
     @cached_property
     def _numba_type_(self) -> Any:
         """The type that numba gives this kernel when it meets it in another."""
-        self._bare = Dispatcher(self._function, self.targetoptions | {"no_cpython_wrapper": True})
+        options = {"no_cpython_wrapper": True, "forceinline": self.targetoptions["fastmath"]}
+        self._bare = Dispatcher(self._function, self.targetoptions | options)
         return types.Dispatcher(self._bare)  # which holds only a weak reference
 
     def __call__(self, *args: Any, **keywords: Any) -> Any:
@@ -58,7 +59,7 @@ def inner_kernel(function: Function) -> Function:
 
 
 def vector_kernel(function: Function) -> Function:
-    """Make a kernel with fast-math, so that its loops can use SIMD. It must never see a NaN or an infinity."""
+    """Make a kernel for SIMD loops: fast-math, and inlined into its callers. It must never see a NaN or an infinity."""
     return cast(Function, _Kernel(function, fastmath=True))
 
 
