@@ -41,9 +41,9 @@ def test_the_chance_of_a_miss_is_how_often_simulated_tags_go_unheard(spread, fad
 
 def test_a_new_reach_judges_the_old_scans_again():
     problem, learnt = Problem(field()), Edge(45, 5, 2, 0.05)
-    coverage = covered_by(problem, Edge(60, doubt=9))
+    coverage = covered_by(problem, Edge(60, sigma=9))
     before = coverage.missed.mean()
-    coverage.follow([learnt])
+    coverage.remake_if_stale([learnt])
     assert (
         np.array_equal(coverage.missed, covered_by(problem, learnt).missed) and coverage.missed.mean() > before + 0.05
     )
@@ -51,7 +51,7 @@ def test_a_new_reach_judges_the_old_scans_again():
 
 def test_waiting_does_not_rule_out_a_tag_whose_reach_is_short():
     problem = Problem(field())
-    coverage = covered_by(problem, Edge(60, doubt=6), np.tile([150.0, 150, 20], (500, 1)))
+    coverage = covered_by(problem, Edge(60, sigma=6), np.tile([150.0, 150, 20], (500, 1)))
     slant = np.hypot(np.hypot(*(problem.raster.centres(np.arange(len(coverage.missed))) - 150).T), 20)
     assert coverage.missed[abs(slant - 60) < 3].mean() == pytest.approx(0.5, abs=0.07)
 

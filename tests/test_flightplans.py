@@ -181,7 +181,7 @@ def test_the_forecast_is_the_scatter_of_least_squares():
     site, random = scenario("search", robots__step_time=1), np.random.default_rng(0)
     route, tag = np.array([[-40, -10, 20], [40, -15, 20], [40, 25, 20], [0, 30, 20.0]]), np.array([5.0, 0, 0])
     forecast = Forecast(site, [100], tag[None, :2])
-    forecast.fly(route, 0)
+    forecast.add_readings_along(route, 0)
     poses, errors, sigmas = poses_along(route, 5)[:, :3], [], np.array([20, np.hypot(0.3, 0.225), 0.0125])
     for _ in range(300):
         z, offset, scale = random.normal(0, sigmas * (0.05, 1, 1))
@@ -197,7 +197,7 @@ def test_the_forecast_is_the_scatter_of_least_squares():
         np.sqrt(5.991) * np.linalg.det(np.cov(np.transpose(errors))) ** 0.25, rel=0.12
     )
     straight = Forecast(site, [100], tag[None, :2])
-    straight.fly(route[:2], 0)
+    straight.add_readings_along(route[:2], 0)
     assert straight.radii()[0] == np.inf
 
 

@@ -9,7 +9,7 @@ from scipy import integrate, stats
 from aia_core.estimation.likelihood import Cells, Model, weigh_readings
 from aia_core.estimation.observations import COLUMNS, FIRST, HEARD
 from aia_core.sensing.calibration import Calibration
-from aia_core.sensing.edge import Edge, doubtful_detection, reach_information
+from aia_core.sensing.edge import Edge, reach_information, uncertain_detection
 from aia_core.sensing.kernel import MetricKernel
 from aia_core.sensing.registry import SENSORS
 from aia_core.simulation.truth import Truth
@@ -46,11 +46,11 @@ def test_the_likelihood_is_a_normal_density_about_the_calibrated_range():
 
 def test_the_edges_information_is_that_of_its_chance():
     for distance in (1.7, 2.0, 2.2):
-        chance = doubtful_detection(distance, 2.0, 0.15)
-        slope = (doubtful_detection(distance + 1e-5, 2.0, 0.15) - chance) / 1e-5
+        chance = uncertain_detection(distance, 2.0, 0.15)
+        slope = (uncertain_detection(distance + 1e-5, 2.0, 0.15) - chance) / 1e-5
         assert reach_information(distance, 2.0, 0.15) == pytest.approx(slope**2 / (chance * (1 - chance)), rel=1e-3)
         assert chance == pytest.approx(stats.norm.sf(distance, 2.0, 0.15), abs=0.01)
-    assert integrate.quad(doubtful_detection, 0, 5, (2.0, 0.15))[0] == pytest.approx(2, abs=1e-3)
+    assert integrate.quad(uncertain_detection, 0, 5, (2.0, 0.15))[0] == pytest.approx(2, abs=1e-3)
 
 
 def test_simulated_detection_falls_linearly_about_the_true_slant_reach():

@@ -90,11 +90,11 @@ class Calibrator(ABC):
             # On every axis, or so large a variance would favour the places overhead, which it spares.
             pose_noise=radio.pose_variance and radio.pose_variance * self._readings_per_pose_error(rows),
         )
-        doubt = math.sqrt(edge.doubt**2 + self.radio.pose_variance)
+        doubt = math.sqrt(edge.sigma**2 + self.radio.pose_variance)
         if heard:
-            return Model(self.sensor, radio, edge._replace(doubt=doubt))
+            return Model(self.sensor, radio, edge._replace(sigma=doubt))
         # A search must not pass over a landmark whose own reach is short.
-        return Model(self.sensor, radio, edge._replace(reach=edge._replace(doubt=doubt).sure, doubt=0.0))
+        return Model(self.sensor, radio, edge._replace(reach=edge._replace(sigma=doubt).safe_reach, sigma=0.0))
 
     def pose_errors(self, rows: Floats) -> int:
         """How many independent errors of position the readings met."""
@@ -113,10 +113,10 @@ class Calibrator(ABC):
         edge = model.edge
         if not self.has_edge:
             return 0.0
-        if not edge.doubt:
+        if not edge.sigma:
             return 1.0
         information = edge_information(rows, point, edge.reach, edge.width)
-        return 1 / max(edge.doubt**2 * information + _ONE_SIGHTING, model.calibration.correlation)
+        return 1 / max(edge.sigma**2 * information + _ONE_SIGHTING, model.calibration.correlation)
 
     def refit_edge(self, seen: Sightings) -> None:
         if self._exact:
@@ -146,8 +146,8 @@ class Calibrator(ABC):
             new.dropout > 1.5 * old.dropout + 0.02
             or 1 - new.dropout < 0.6 * (1 - old.dropout)
             or new.overreach > 3 * old.overreach + 0.002
-            or (old.doubt > 0 and (abs(new.reach - old.reach) > old.doubt or new.width > 1.5 * old.width))
-            or (old.doubt == 0 and new.sure - new.fade < 0.9 * (old.reach - old.fade))
+            or (old.sigma > 0 and (abs(new.reach - old.reach) > old.sigma or new.width > 1.5 * old.width))
+            or (old.sigma == 0 and new.safe_reach - new.fade < 0.9 * (old.reach - old.fade))
         )
 
 

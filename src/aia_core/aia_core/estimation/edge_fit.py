@@ -56,7 +56,7 @@ class Sightings:
     def with_faults(self, edge: Edge, dropout: float) -> Edge:
         """Count the misses well within reach and the readings well beyond. With few, `dropout` stands."""
         margin = 2 * self.sigma[self.owner]
-        within = self.distance + margin < edge.reach - edge.fade - 2 * edge.doubt
+        within = self.distance + margin < edge.reach - edge.fade - 2 * edge.sigma
         dropout = ((within & ~self.heard).sum() + 10 * dropout) / (within.sum() + 10)
         beyond = (self.heard & (self.distance - 2 * margin > edge.farthest)).sum()
         return edge._replace(

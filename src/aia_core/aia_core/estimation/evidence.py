@@ -142,5 +142,5 @@ def sort_scans(scans: Scans, listeners: Floats, estimates: Estimates, model: Mod
         tables = np.empty((room, COLUMNS)), np.empty(room, np.int64), np.zeros((len(boxes), 3))
         room, count = 4 * room, _sort(ordered, estimates, model, farthest, _Found(*tables, np.full(len(by_x), -1)))
     rows, kinds, tally = tables[0][:count], tables[1][:count], tables[2]
-    tally[:, NEAREST] -= model.edge.sure + model.edge.fade
+    tally[:, NEAREST] -= model.edge.safe_reach + model.edge.fade
     return Evidence(rows, kinds // 2, kinds % 2 == 1, tally)

@@ -10,7 +10,7 @@ from aia_core.estimation.observations import FIRST, HEADING, HEARD, SECOND, VX, 
 from aia_core.jit.kernels import inner_kernel, kernel, long_kernel, vector_kernel
 from aia_core.numerics.arrays import Floats
 from aia_core.sensing.calibration import Calibration, calibrated, outlier_chance
-from aia_core.sensing.edge import Edge, decay, detection, doubtful_detection, reach_information
+from aia_core.sensing.edge import Edge, decay, detection, reach_information, uncertain_detection
 from aia_core.sensing.kernel import MetricKernel, Offset, SensorKernel
 
 NORMAL_PEAK = 0.3989423
@@ -76,10 +76,10 @@ def misfits(rows: Floats, point: Offset, sensor: SensorKernel, calibration: Cali
 def _times_edge(product: Floats, cells: Cells, place: Offset, edge: Edge, inner: float, outer: float) -> None:
     """Multiply by `inner` within reach and `outer` beyond. The doubt, if any, is the edge's whole width."""
     xs, ys, zs, (x, y, z) = cells.xs, cells.ys, cells.zs, place
-    if edge.doubt:
+    if edge.sigma:
         for i in range(len(xs)):
             distance = math.sqrt((xs[i] - x) ** 2 + (ys[i] - y) ** 2 + (zs[i] - z) ** 2)
-            product[i] *= outer + (inner - outer) * doubtful_detection(distance, edge.reach, edge.doubt)
+            product[i] *= outer + (inner - outer) * uncertain_detection(distance, edge.reach, edge.sigma)
     else:
         for i in range(len(xs)):
             distance = math.sqrt((xs[i] - x) ** 2 + (ys[i] - y) ** 2 + (zs[i] - z) ** 2)
@@ -164,9 +164,9 @@ def weigh_detections(total: Floats, cells: Cells, rows: Floats, edge: Edge, leni
     """
     box = extremes(cells.xs), extremes(cells.ys), extremes(cells.zs)
     fade = max(cells.size / 2, edge.fade)
-    width = math.sqrt(fade**2 / 3 + edge.doubt**2) if edge.doubt else 0.0
-    if lenient and edge.doubt < cells.size:  # the ramp is quicker, and such cells cannot tell it from the curve
-        fade, width = fade + 3 * edge.doubt, 0.0
+    width = math.sqrt(fade**2 / 3 + edge.sigma**2) if edge.sigma else 0.0
+    if lenient and edge.sigma < cells.size:  # the ramp is quicker, and such cells cannot tell it from the curve
+        fade, width = fade + 3 * edge.sigma, 0.0
     band = _EDGE_WIDTHS * width if width else fade
     slack = max(1.21 * max(cells.size, cells.depth) - 2 * width, 0.0) if lenient else 0.0
     product, count = np.ones(len(total)), 0

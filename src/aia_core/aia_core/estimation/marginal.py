@@ -132,7 +132,7 @@ def marginalise(
             given[0, 0] - covariance[0, 0], given[0, 1] - covariance[0, 1], given[1, 1] - covariance[1, 1]
         )
         xx, xy, yy = xx + a, xy + b, yy + c
-    elif not model.edge.doubt and model.edge.overreach < 1:
+    elif not model.edge.sigma and model.edge.overreach < 1:
         # An exact edge places the landmark whatever the calibration. A learnt one has the readings' errors in it.
         share = min(own / (given[0, 0] + given[1, 1]), 1.0)
         xx, xy, yy = share**2 * xx, share**2 * xy, share**2 * yy

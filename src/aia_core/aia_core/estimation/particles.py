@@ -123,7 +123,7 @@ class Particles:
             if own[:, HEARD].any():
                 own, edge = own[own[:, HEARD] > 0], Edge(_FAR_BEYOND * edge.farthest, edge.reach / 2)
             elif max(edge.dropout, _LEAST_DROPOUT) ** self._silences < _BY_CHANCE:
-                edge = Edge(edge.sure, edge.reach / 4, dropout=max(edge.dropout, _LEAST_DROPOUT))
+                edge = Edge(edge.safe_reach, edge.reach / 4, dropout=max(edge.dropout, _LEAST_DROPOUT))
             else:
                 continue
             if models.calibrators[k].has_edge:

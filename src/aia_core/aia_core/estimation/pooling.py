@@ -16,7 +16,7 @@ from aia_core.models.problem import Problem
 from aia_core.numerics.arrays import Floats
 from aia_core.sensing.edge import Edge
 from aia_core.sensing.indirect import IndirectKernel, indirect_kernel
-from aia_core.sensing.sensor import Doubt
+from aia_core.sensing.sensor import CalibrationSigmas
 
 _FOLDS = 16  # a cavity leaves out every so manyth landmark, which for a few is its own alone
 _DAMPING = 0.7  # share of a new site that replaces the old
@@ -57,7 +57,7 @@ class PooledCalibrator(Calibrator):
         self._settings, traits = problem.sensors[index], self.traits
         self.is_vouched_for = is_vouched_for = self._settings.is_vouched_for() and not problem.real_sensors
         self.sensor = indirect_kernel(self._settings)
-        doubt = Doubt(*self._settings.doubt())
+        doubt = CalibrationSigmas(*self._settings.doubt())
         self._hypotheses = hypotheses_of(doubt, is_vouched_for, problem.real_sensors)
         self.radio, self.shared = self._stated_radio, before_any_reading(self._hypotheses, _TAILS)
         self._untaught = self.shared

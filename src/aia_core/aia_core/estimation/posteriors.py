@@ -258,7 +258,7 @@ class Posteriors:
         estimate, edge = self._estimate, self._shortest.edge
         if i in self.clouds:  # it may yet drift within hearing, so its search never runs out
             area = SearchArea(self._problem, self.clouds[i].cells)
-            return area.remaining(weights, estimate.unsearched[i], edge.sure, edge.reach)[0]
+            return area.remaining(weights, estimate.unsearched[i], edge.safe_reach, edge.reach)[0]
         grid = self.grids[i]
         area = self._areas[i] = self._areas.get(i) or SearchArea(self._problem, grid.cells)
         weights, estimate.audible[i] = area.remaining(

@@ -67,7 +67,7 @@ class Recalibration(ABC):
         for i, grid in list(posteriors.grids.items()):
             model = grid.models.each[calibrator.index]
             if not grid.readings:
-                stale = calibrator.undermines_edge(model.edge) or calibrator.edge.sure > 1.1 * model.edge.reach
+                stale = calibrator.undermines_edge(model.edge) or calibrator.edge.safe_reach > 1.1 * model.edge.reach
             elif calibrator.undermines(model) or (not settled[i] and calibrator.has_eased(model)):
                 stale = True
             else:  # an open one may have been waiting for just this

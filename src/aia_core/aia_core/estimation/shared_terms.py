@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aia_core.numerics.arrays import Floats
-from aia_core.sensing.sensor import Doubt
+from aia_core.sensing.sensor import CalibrationSigmas
 
 
 class Hypotheses(NamedTuple):
@@ -47,7 +47,7 @@ def hypotheses(floor: float, real_sensors: bool) -> Hypotheses:
     return Hypotheses(sigmas, np.log(cases[..., 1]).sum(1), (_SPREADS * floor) ** 2, np.log(spread_odds))
 
 
-def hypotheses_of(doubt: Doubt, is_vouched_for: bool, real_sensors: bool) -> Hypotheses:
+def hypotheses_of(doubt: CalibrationSigmas, is_vouched_for: bool, real_sensors: bool) -> Hypotheses:
     """For a sensor that says how far its calibration may be off. One that is vouched for is probably as stated."""
     terms = *(_VOUCHED_FOR if is_vouched_for else _DOUBTED), (_REAL if real_sensors else _SIMULATED)[2]
     cases = np.array(list(product(*(odds.items() for odds in terms))), float)

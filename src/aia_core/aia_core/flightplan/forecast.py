@@ -13,7 +13,7 @@ from aia_core.numerics.ellipses import CHI2_95, determinants, major_sigmas
 from aia_core.routing.paths import arc_lengths, points_at
 from aia_core.scenario.schema import Scenario
 from aia_core.sensing.kernel import SensorKernel
-from aia_core.sensing.sensor import Doubt
+from aia_core.sensing.sensor import CalibrationSigmas
 
 _TERMS = 5  # x, y, z, offset, scale
 _UNKNOWN_HEIGHT = 20.0  # m
@@ -82,7 +82,7 @@ class Forecast:
         self._kernels = [s.kernel()._replace(range=reach) for s, reach in zip(scenario.sensors, reaches, strict=False)]
         self._sums = np.zeros((len(reaches), len(places), _TERMS**2 + 6))
 
-    def fly(self, path: Floats, k: int) -> Ints:
+    def add_readings_along(self, path: Floats, k: int) -> Ints:
         """Adds sensor k's readings along `path` (n, 3). Returns the indices of the landmark positions in range."""
         sensor, stride = self._scenario.sensors[k], self._scenario.robots.stride
         share = 1 / (1 + sensor.repeating * max(_SHADOW / stride - 1, 0) * (not sensor.is_metric))
@@ -102,7 +102,7 @@ class Forecast:
 
     def _information(self, k: int, chosen: Ints) -> Floats:
         """Sensor k's Fisher information (n, 3, 3) on landmarks at the `chosen` positions, calibration unknown."""
-        doubt = Doubt(*self._scenario.sensors[k].doubt())
+        doubt = CalibrationSigmas(*self._scenario.sensors[k].doubt())
         # Other landmarks teach part of what all share.
         sigmas = np.array([math.hypot(doubt.spread, doubt.offset / 4), doubt.scale / 4]).clip(1e-6)
         whole = self._sums[k, chosen, : _TERMS**2].reshape(-1, _TERMS, _TERMS)

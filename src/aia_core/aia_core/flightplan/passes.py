@@ -107,7 +107,7 @@ class Designer:
     def _add_to_forecasts(self, forecasts: Sequence[Forecast], passes: Sequence[Pass], radii: Floats) -> None:
         """Adds the passes to each sensor's forecast, and updates `radii` to the worst, as any drone may fly them."""
         paths = [np.column_stack([own.points, np.full(len(own.points), self._altitude)]) for own in passes]
-        changed = [forecast.fly(path, k) for k, forecast in enumerate(forecasts) for path in paths]
+        changed = [forecast.add_readings_along(path, k) for k, forecast in enumerate(forecasts) for path in paths]
         chosen: Ints = np.unique(np.concatenate([np.zeros(0, np.int64), *changed]))
         radii[chosen] = np.max([forecast.radii(chosen) for forecast in forecasts], axis=0)
 

@@ -109,7 +109,7 @@ def plan_flights(brief: Brief) -> Planned:
     flights = _flights_kept_apart(brief, airspace, passes, remarks)
     forecast = Forecast(scenario, designer.reaches, places_in(brief.targets, designer.spacing)[0])
     for flight in flights:
-        forecast.fly(flight.waypoints, flight.robot % len(scenario.sensors))
+        forecast.add_readings_along(flight.waypoints, flight.robot % len(scenario.sensors))
     planned = Planned(
         brief, airspace, flights, forecast.places, forecast.radii(), designer.spacing, designer.asked, remarks
     )

@@ -41,8 +41,8 @@ class _Reaches(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, edge: Edge) -> "_Reaches":
         """Weighted samples of a sensor's uncertain detection range, widened by errors in poses and tags' heights."""
-        doubt = math.hypot(edge.doubt, problem.settings.robots.position_sigma, _sigma_by_height(problem, edge))
-        reaches = edge.reach * np.exp(_NODES * min(doubt / edge.reach, 0.5))
+        uncertainty = math.hypot(edge.sigma, problem.settings.robots.position_sigma, _sigma_by_height(problem, edge))
+        reaches = edge.reach * np.exp(_NODES * min(uncertainty / edge.reach, 0.5))
         return cls(reaches, _WEIGHTS, edge.fade / edge.reach, edge.dropout)
 
 
@@ -132,7 +132,7 @@ def _over_level_ground(problem: Problem, edge: Edge, heights: Floats) -> Edge:
     shift, spread = (
         round(100 * value / edge.reach) * edge.reach / 100 for value in (reaches.mean() - edge.reach, spread**0.5)
     )
-    return edge._replace(reach=edge.reach + shift, doubt=math.hypot(edge.doubt, spread))
+    return edge._replace(reach=edge.reach + shift, sigma=math.hypot(edge.sigma, spread))
 
 
 def approach_slack(problem: Problem) -> float:
@@ -142,7 +142,7 @@ def approach_slack(problem: Problem) -> float:
 
 def _has_moved(old: Edge, edge: Edge) -> bool:
     """Whether two detection edges differ by enough to make the map again."""
-    shift = max(abs(edge.reach - old.reach), abs(edge.fade - old.fade) / 2, abs(edge.doubt - old.doubt) * 2)
+    shift = max(abs(edge.reach - old.reach), abs(edge.fade - old.fade) / 2, abs(edge.sigma - old.sigma) * 2)
     return shift > _STALE * old.reach or abs(edge.dropout - old.dropout) > 0.02
 
 
@@ -174,7 +174,7 @@ class Coverage:
             changed = _multiply_scans(self._silences, self._index, self._places[k][-1], self._raster.size, model)
             _average(self._silences, changed, self._closest, self._longest, self._chances)
 
-    def follow(self, edges: Sequence[Edge], exactly: bool = False) -> None:
+    def remake_if_stale(self, edges: Sequence[Edge], exactly: bool = False) -> None:
         """Remakes the map if the obstacles changed, or the detection ranges did: by much, or at all if `exactly`."""
         is_stale = self._space is not self._problem.space or any(map(_has_moved, self.edges, edges))
         if is_stale or (exactly and list(edges) != self.edges):

@@ -17,7 +17,7 @@ _COUNT = 4000
 def _weigh_by_silence(weights: Floats, distances: Floats, reaches: Floats, edge: Edge) -> None:
     """Multiplies each particle's weight by its probability of being missed. `reaches` are in sigmas about the mean."""
     for i in range(len(weights)):
-        weights[i] *= miss_probability(distances[i], edge.reach + edge.doubt * reaches[i], edge.fade, edge.dropout)
+        weights[i] *= miss_probability(distances[i], edge.reach + edge.sigma * reaches[i], edge.fade, edge.dropout)
 
 
 class Drifters:

@@ -57,8 +57,8 @@ class Survey:
     def _radius_for(self, edge: Edge, turning: bool = False) -> float:
         """The metres to either side that a pass covers in this round, or beyond a turn if `turning`."""
         problem = self._problem
-        doubt = min(edge.doubt, _EXPECTED_SIGMA * edge.reach) if self._round <= 1 else edge.doubt
-        edge = edge._replace(doubt=math.hypot(doubt, min(_OFF_COURSE * problem.stride, edge.reach / 12)))
+        uncertainty = min(edge.sigma, _EXPECTED_SIGMA * edge.reach) if self._round <= 1 else edge.sigma
+        edge = edge._replace(sigma=math.hypot(uncertainty, min(_OFF_COURSE * problem.stride, edge.reach / 12)))
         offsets = problem.along_ground(edge.reach) * np.linspace(_LEAST_RADIUS, 1.5, 261)
         missed = missed_by_pass(problem, edge, offsets, turning)
         # On a poor link, it takes several passes anyway.

@@ -113,10 +113,10 @@ class Unheard:
         coverage.add(scans.step, scans.robots, places)
         if drifters:
             drifters.update(scans.step, scans.robots, places, edges)
-        coverage.follow(edges)
+        coverage.remake_if_stale(edges)
         was_on, self.is_on = self.is_on, self._update_priorities()
         if was_on and not self.is_on:  # the end of a search must hold under the very reach that is reported
-            coverage.follow(edges, exactly=True)
+            coverage.remake_if_stale(edges, exactly=True)
             self.is_on = self._update_priorities()
         if was_on and not self.is_on and drifters and drifters.findable > _MISSED and self._sweeps < _SWEEPS:
             self.coverage, self._sweeps = Coverage(problem, edges), self._sweeps + 1

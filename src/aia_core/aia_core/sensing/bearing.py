@@ -9,7 +9,7 @@ from pydantic import AfterValidator
 from aia_core.files.fields import Positive
 from aia_core.numerics.arrays import Bools, Floats
 from aia_core.sensing.indirect import Outliers, wrapped
-from aia_core.sensing.sensor import Doubt, FixedNoiseSensor
+from aia_core.sensing.sensor import CalibrationSigmas, FixedNoiseSensor
 
 _COMPASS, _TAGS = 0.15, 0.01  # rad: sigmas of the compass's offset, and of what reflections add for one tag
 _BACK_LOBE = 0.6  # share of the outliers that point the opposite way
@@ -55,9 +55,9 @@ class Bearing(FixedNoiseSensor):
         """Return the noise's standard deviation in rad, which is the same at any distance."""
         return self.noise_angle
 
-    def doubt(self) -> Doubt:
+    def doubt(self) -> CalibrationSigmas:
         """Return the prior sigmas of the calibration: the compass's offset, scale, and each tag's offset, in rad."""
-        return Doubt(_COMPASS, 0.0, _TAGS)
+        return CalibrationSigmas(_COMPASS, 0.0, _TAGS)
 
     def outliers(self) -> Outliers:
         """Return the distribution of an outlier's error: any angle, with a share from the antenna's back lobe."""

@@ -14,7 +14,7 @@ class Edge(NamedTuple):
 
     reach: float  # where half of the readings that would arrive from nearby still do
     fade: float = 0.0  # metres either side of that, over which the chance falls linearly to nothing
-    doubt: float = 0.0  # sigma of any one landmark's reach about `reach`
+    sigma: float = 0.0  # sigma of any one landmark's reach about `reach`
     dropout: float = 0.1  # chance of hearing nothing from well within reach
     overreach: float = 1e-3  # chance of a reading from beyond it
 
@@ -24,23 +24,23 @@ class Edge(NamedTuple):
         if not figures.keys() >= {"reach", "fade", "reach_sigma", "reach_spread", "dropout"}:
             return otherwise
         reach = figures["reach"]
-        doubt = math.hypot(figures["reach_sigma"], reach * figures["reach_spread"])
-        return cls(reach, reach * figures["fade"], doubt, figures["dropout"])
+        sigma = math.hypot(figures["reach_sigma"], reach * figures["reach_spread"])
+        return cls(reach, reach * figures["fade"], sigma, figures["dropout"])
 
     @property
     def width(self) -> float:
         """The sigma of the distance at which a landmark falls silent: sqrt(fade² / 3 + doubt²)."""
-        return math.sqrt(self.fade**2 / 3 + self.doubt**2)
+        return math.sqrt(self.fade**2 / 3 + self.sigma**2)
 
     @property
-    def sure(self) -> float:
+    def safe_reach(self) -> float:
         """The distance within which nearly every landmark is heard: two sigmas short of the reach."""
-        return max(self.reach - 2 * self.doubt, 0.25 * self.reach)
+        return max(self.reach - 2 * self.sigma, 0.25 * self.reach)
 
     @property
     def farthest(self) -> float:
         """The distance beyond which nearly no landmark is heard."""
-        return self.reach + self.fade + 3 * self.doubt
+        return self.reach + self.fade + 3 * self.sigma
 
 
 @vector_kernel
@@ -69,7 +69,7 @@ def miss_probability(distance: float, reach: float, fade: float, dropout: float)
 
 
 @vector_kernel
-def doubtful_detection(distance: float, reach: float, width: float) -> float:
+def uncertain_detection(distance: float, reach: float, width: float) -> float:
     """Return the probability of detection for a reach that is uncertain by a sigma of `width`: a logistic curve."""
     t = (reach - distance) * (LOGISTIC_PER_SIGMA / width)
     tail = decay(abs(t))
@@ -79,5 +79,5 @@ def doubtful_detection(distance: float, reach: float, width: float) -> float:
 @vector_kernel
 def reach_information(distance: float, reach: float, width: float) -> float:
     """Return the Fisher information, in 1 / m², that hearing a landmark or not gives on its distance from the edge."""
-    chance = doubtful_detection(distance, reach, width)
+    chance = uncertain_detection(distance, reach, width)
     return chance * (1 - chance) * (LOGISTIC_PER_SIGMA / width) ** 2

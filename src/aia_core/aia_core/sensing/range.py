@@ -10,7 +10,7 @@ from aia_core.numerics.arrays import Bools, Floats
 from aia_core.sensing.indirect import Outliers
 from aia_core.sensing.kernel import MetricKernel
 from aia_core.sensing.metric import MetricSensor
-from aia_core.sensing.sensor import Doubt
+from aia_core.sensing.sensor import CalibrationSigmas
 
 _LONGEST_DETOUR = 30  # noise floors by which an outlier may be too long, however short the stated range
 
@@ -28,9 +28,9 @@ class Range(MetricSensor):
         distance = math.sqrt(dx * dx + dy * dy + dz * dz)
         return dx / distance, dy / distance, dz / distance
 
-    def doubt(self) -> Doubt:
+    def doubt(self) -> CalibrationSigmas:
         """Return the prior sigmas of the calibration: offset (m), scale, and each landmark's offset (m)."""
-        return Doubt(3 * self.noise_floor, 0.05, self.noise_floor)
+        return CalibrationSigmas(3 * self.noise_floor, 0.05, self.noise_floor)
 
     def outliers(self) -> Outliers:
         """Return the distribution of an outlier's error in metres: uniform, and always too long."""

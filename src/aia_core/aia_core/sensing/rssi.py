@@ -10,12 +10,12 @@ from aia_core.files.fields import Number, Positive
 from aia_core.jit.kernels import inner_kernel
 from aia_core.numerics.arrays import Bools, Floats
 from aia_core.sensing.indirect import Outliers, wrapped
-from aia_core.sensing.sensor import Doubt, FixedNoiseSensor
+from aia_core.sensing.sensor import CalibrationSigmas, FixedNoiseSensor
 
 # What is assumed of a key that is left out, as a mean and a sigma. Collars send at about 10 dBm, beacons at -60.
 _POWER, _POWER_SIGMA, _TAGS_SIGMA = -30.0, 30.0, 4.0
 _EXPONENT, _EXPONENT_SHARE = 2.5, 0.25
-_STATED = Doubt(offset=3.0, scale=0.12, spread=3.0)
+_STATED = CalibrationSigmas(offset=3.0, scale=0.12, spread=3.0)
 _NEAR_FIELD = 0.05  # m, within which the signal grows no more
 _DEEPEST_FADE, _HIGHEST_PEAK = 30.0, 10.0  # dB
 _WEAKEST, _HEADROOM = -200.0, 30.0  # dBm that any receiver could read, and dB over the power that a tag could give
@@ -90,14 +90,16 @@ class Rssi(FixedNoiseSensor):
         """Return the noise's standard deviation in dB, which is the same at any distance."""
         return self.noise_db
 
-    def doubt(self) -> Doubt:
+    def doubt(self) -> CalibrationSigmas:
         """Return the prior sigmas of the power, the exponent and each tag's power. A key left out has wider ones."""
-        return Doubt(*(unknown or stated for unknown, stated in zip(self.unstated(), _STATED, strict=True)))
+        return CalibrationSigmas(*(unknown or stated for unknown, stated in zip(self.unstated(), _STATED, strict=True)))
 
-    def unstated(self) -> Doubt:
+    def unstated(self) -> CalibrationSigmas:
         """Return the calibration's sigmas that are due to `power` or `exponent` being left out of the scenario."""
         no_power = self.power is None
-        return Doubt(_POWER_SIGMA * no_power, _EXPONENT_SHARE * (self.exponent is None), _TAGS_SIGMA * no_power)
+        return CalibrationSigmas(
+            _POWER_SIGMA * no_power, _EXPONENT_SHARE * (self.exponent is None), _TAGS_SIGMA * no_power
+        )
 
     def is_vouched_for(self) -> bool:
         """Return whether the scenario states both `power` and `exponent`."""

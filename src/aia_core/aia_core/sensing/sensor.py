@@ -16,7 +16,7 @@ _OUTLIER_SIGMAS = 20  # the largest error of an outlier, unless a sensor says ot
 SUBCLASSES: dict[str, type["Sensor"]] = {}  # by module:Class, even those of a notebook, which cannot be imported
 
 
-class Doubt(NamedTuple):
+class CalibrationSigmas(NamedTuple):
     """The prior sigmas of a sensor's calibration, about the stated one."""
 
     offset: float = 0.0  # on every reading, in its own unit
@@ -66,11 +66,11 @@ class Sensor(Section):
 
     def doubt(self) -> tuple[float, float, float]:
         """Return the prior sigmas of an offset on all readings, a factor on them, and each landmark's own offset."""
-        return Doubt(self.sigma(0.0), 0.0 if self.period else 0.05, self.sigma(0.0) / 2)
+        return CalibrationSigmas(self.sigma(0.0), 0.0 if self.period else 0.05, self.sigma(0.0) / 2)
 
-    def unstated(self) -> Doubt:
+    def unstated(self) -> CalibrationSigmas:
         """Return the calibration's sigmas that are due to keys left out of the scenario. A simulation draws those."""
-        return Doubt()
+        return CalibrationSigmas()
 
     def is_vouched_for(self) -> bool:
         """Return whether the scenario states the whole calibration, which a simulation then probably keeps to."""
