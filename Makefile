@@ -74,6 +74,8 @@ lint: .venv/.dev
 
 # A kernel that changes later is compiled again when it is next used.
 .venv/.kernels: .venv/.core-$(ROS)
+	@# Where PYTHONDONTWRITEBYTECODE is set, each run would otherwise compile all of the source again.
+	$(BIN)/python -m compileall -q src/aia_core/aia_core
 	$(BIN)/aia compile
 	@touch $@
 

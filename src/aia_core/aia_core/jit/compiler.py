@@ -12,6 +12,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult, Flags
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.typed_passes import NopythonRewrites
 from numba.core.untyped_passes import InlineClosureLikes
@@ -134,7 +135,7 @@ class Dispatcher(CPUDispatcher):
 
     def load_overload(self, argument_types: Any, context: Any) -> Any:
         """Return the cached signature. If there is none, return None and hold its lock until it has been compiled."""
-        context.refresh()
+        rtsys.initialize(context)  # all that loading needs; `refresh` would also import every lowering rule
         name = self.file_name(argument_types)
         if not (saved := cache.read(name)):
             self._while_compiling.enter_context(cache.lock(name))

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.ndimage import binary_opening
 
 from aia_core.models.messages import Scans
 from aia_core.models.problem import WIDE_SIGMAS, Problem
@@ -129,6 +128,8 @@ class Unheard:
 
     def _holes(self) -> Bools:
         """Which cells are in an uncovered gap of two by two or more. A thinner gap counts only towards the mean."""
+        from scipy.ndimage import binary_opening  # slow to import, and only a search needs it
+
         unheard = self.coverage.on_raster(self.coverage.findable > HOLE, False)
         return np.asarray(binary_opening(unheard, np.ones((2, 2), bool))[self._problem.raster.inside])
 
