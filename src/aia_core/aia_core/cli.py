@@ -50,7 +50,7 @@ def _plain_warnings() -> Iterator[None]:
 
 def main() -> None:
     """Run the command in `sys.argv` and exit with its status. Bad input is reported without a traceback."""
-    gc.set_threshold(100_000)  # importing numba makes so many objects that the default spends 0.3 s on scans
+    gc.set_threshold(1_000_000)  # importing numba makes so many objects that the default spends 0.5 s on scans
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an id need not fit the terminal's encoding
     try:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from aia_core.jit.kernels import inner_kernel, kernel
+from aia_core.jit.kernels import inner_kernel
 from aia_core.numerics.arrays import Bools, Floats, Ints
 from aia_core.numerics.randomness import below, uniform
 
@@ -44,7 +44,7 @@ class Instance(NamedTuple):
 class Tours(NamedTuple):
     """A solution, which `anneal` improves in place."""
 
-    nodes: np.ndarray  # (robot, place): the robot's own node, then its stops
+    nodes: Ints  # (robot, place): the robot's own node, then its stops
     counts: Ints  # how many nodes each tour has
     where: Ints  # (node, 2): its tour and its place in it; -1 for a stop that no robot may visit
     sums: Floats  # (node, 2): steps of travel and of service along its tour, up to and including it
@@ -202,7 +202,7 @@ def _set_tour(task: Instance, tours: Tours, robot: int, nodes: Ints, size: int, 
     _update_sums(task, tours, robot, scratch)
 
 
-@kernel
+@inner_kernel
 def _insert(task: Instance, tours: Tours, stop: int, scale: float, scratch: Ints) -> None:
     """Inserts a stop at the cheapest place in any tour, judged by the detour alone and not by battery swaps."""
     best, gap, least = -1, 0, np.inf
@@ -224,40 +224,39 @@ def _insert(task: Instance, tours: Tours, stop: int, scale: float, scratch: Ints
         _update_sums(task, tours, best, scratch)
 
 
-@kernel
-def _build(task: Instance, start: Ints) -> Tours:
-    """Tours from rows of (robot, stop) in the order of visiting, with any other stop inserted where it is cheapest."""
-    team, stops = task.allowed.shape
-    nodes, counts = np.empty((team, stops + 1), np.int32), np.ones(team, np.int64)
-    tours = Tours(nodes, counts, np.full((stops + team, 2), -1), np.zeros((stops + team, 2)), np.zeros(team))
-    scratch = np.empty((1, 3), np.int64)
+@inner_kernel
+def _scale(tours: Tours) -> float:
+    """T in the objective: a step more than the longest tour takes."""
+    longest = 0.0
+    for robot in range(len(tours.times)):
+        longest = max(longest, tours.times[robot])
+    return longest + 1
+
+
+@inner_kernel
+def _fill(task: Instance, tours: Tours, start: Ints, scratch: Ints) -> None:
+    """Fills empty tours from rows of (robot, stop) in the order of visiting, and inserts the stops left out."""
     for k in range(len(start)):
         robot, stop = start[k, 0], start[k, 1]
         if task.allowed[robot, stop]:
-            nodes[robot, counts[robot]] = stop
-            counts[robot] += 1
-    for robot in range(team):
-        nodes[robot, 0] = stops + robot
+            tours.nodes[robot, tours.counts[robot]] = stop
+            tours.counts[robot] += 1
+    for robot in range(len(tours.counts)):
         _update_sums(task, tours, robot, scratch)
-    for stop in range(stops):
+    for stop in range(len(task.near)):
         if tours.where[stop, _TOUR] < 0:
-            _insert(task, tours, stop, tours.times.max() + 1, scratch)
-    return tours
+            _insert(task, tours, stop, _scale(tours), scratch)
 
 
-@kernel
-def anneal(task: Instance, tours: Tours, moves: int, temperature: float, margin: float, random: Ints) -> None:
-    """Improves the tours in place, by trying `moves` random moves.
-
-    A move that raises the cost by c steps is taken with probability exp(-(c + margin) / temperature), and the
-    temperature falls to zero. So `margin` is the least gain for which robots are turned round.
-    """
-    stops = task.allowed.shape[1]
-    pieces, written = np.empty((2, _MOST_PIECES, 3), np.int64), np.empty((2, stops + 1), np.int64)
-    scale = 1.0
+@inner_kernel
+def _anneal(
+    task: Instance, tours: Tours, schedule: tuple[int, float, float], pieces: Ints, written: Ints, random: Ints
+) -> None:
+    """The loop of `anneal`. `pieces` and `written` are room for two new tours, as pieces and as nodes."""
+    (moves, temperature, margin), stops, scale = schedule, len(task.near), 1.0
     for move in range(moves):
         if move % 256 == 0:
-            scale = tours.times.max() + 1
+            scale = _scale(tours)
         x = below(random, stops)
         y = task.near[x, below(random, task.near.shape[1])]
         a, b = tours.where[x, _TOUR], tours.where[y, _TOUR]
@@ -284,15 +283,29 @@ def anneal(task: Instance, tours: Tours, moves: int, temperature: float, margin:
                 _set_tour(task, tours, b, written[1], size_b, pieces[0])
 
 
+def anneal(task: Instance, tours: Tours, moves: int, temperature: float, margin: float, random: Ints) -> None:
+    """Improves the tours in place, by trying `moves` random moves.
+
+    A move that raises the cost by c steps is taken with probability exp(-(c + margin) / temperature), and the
+    temperature falls to zero. So `margin` is the least gain for which robots are turned round.
+    """
+    pieces, written = np.empty((2, _MOST_PIECES, 3), np.int64), np.empty((2, len(task.near) + 1), np.int64)
+    _anneal(task, tours, (moves, float(temperature), margin), pieces, written, random)
+
+
 def build(task: Instance, visits: Sequence[Ints]) -> Tours:
     """Tours that start from each robot's `visits`. A stop that those leave out is inserted where it is cheapest."""
-    robots = np.repeat(np.arange(len(visits)), [len(stops) for stops in visits])
-    return _build(task, np.column_stack([robots, np.concatenate(visits)]).astype(np.int64))
+    (team, stops), robots = task.allowed.shape, np.repeat(np.arange(len(visits)), [len(own) for own in visits])
+    nodes, counts = np.empty((team, stops + 1), np.int64), np.ones(team, np.int64)
+    nodes[:, 0] = stops + np.arange(team)
+    tours = Tours(nodes, counts, np.full((stops + team, 2), -1), np.zeros((stops + team, 2)), np.zeros(team))
+    _fill(task, tours, np.column_stack([robots, np.concatenate(visits)]).astype(np.int64), np.empty((1, 3), np.int64))
+    return tours
 
 
 def visits_of(tours: Tours) -> list[Ints]:
     """Each robot's stops, in order."""
-    return [nodes[1:count].astype(np.int64) for nodes, count in zip(tours.nodes, tours.counts, strict=True)]
+    return [nodes[1:count].copy() for nodes, count in zip(tours.nodes, tours.counts, strict=True)]
 
 
 def finish_times(task: Instance, tours: Tours) -> Floats:
