@@ -41,7 +41,7 @@ class Recorder:
 
     def add_frame(self, step: int, poses: Floats, roles: Ints, belief: Belief, truth: Floats | None) -> None:
         """Record one step's poses and estimates. `truth`, (landmark, 2), includes the landmarks not yet discovered."""
-        before, self._table = self._table, estimate_table(belief)
+        before, self._table = self._table[: len(belief.ids)], estimate_table(belief)
         is_changed = np.ones(len(self._table), bool)
         is_changed[: len(before)] = (self._table[: len(before)] != before).any(1)
         self._changes.append((len(self._frames), np.flatnonzero(is_changed), self._table[is_changed]))
