@@ -233,7 +233,7 @@ class Traffic:
         return paths
 
     def _clear_way(self, holder: int, exchange: _Exchange) -> None:
-        """Adds to `exchange.directed` a path for the holder of a right of way, and for those that must step aside."""
+        """Adds to `exchange.directed` paths for `holder` and those in its way, or revokes its right if it has none."""
         here, goal, weights = exchange.positions[holder], exchange.goals[holder], self._weights(holder, exchange)
         arrival = self._near(goal[None], 1.5 * self._problem.space.roadmap.lattice.spacing)
         if (path := self._route(here, weights, arrival, np.inf)) is None:

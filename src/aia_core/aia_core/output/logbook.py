@@ -81,7 +81,7 @@ class Logbook:
         return logbook
 
     def open(self) -> None:
-        """Open the file for appending, as the mission starts or resumes."""
+        """Start or resume the file on disk: save a new mission's scenario, drop a partial line, and log the start."""
         if not self.progress.state:
             save_scenario(self._scenario, self._folder)
         self._file = JsonLines(self._folder / LOGBOOK)

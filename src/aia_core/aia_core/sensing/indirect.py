@@ -87,6 +87,7 @@ class IndirectKernel(NamedTuple):
     outliers: Outliers
 
     def component_count(self) -> int:
+        """Return 1, since each reading is a single number."""
         return 1
 
     def predict(self, offset: Offset, heading: float, component: int) -> Prediction:
@@ -111,6 +112,7 @@ class IndirectKernel(NamedTuple):
         return wrapped(reading - expected, self.period)
 
     def noise_variance(self, squared_distance: float) -> float:
+        """Return the variance of a reading's noise, at this squared slant distance."""
         return _evaluate(self.address, _SIGMA, math.sqrt(squared_distance), 0.0, 0.0, 0.0)[0] ** 2
 
     def outlier(self, draw: float) -> float:

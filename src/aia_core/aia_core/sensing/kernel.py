@@ -61,6 +61,7 @@ class MetricKernel(NamedTuple):
     reads_position: bool = False  # it reads the horizontal offset (dx, dy), and not the slant distance
 
     def component_count(self) -> int:
+        """Return how many numbers a reading has: 2 for a position, and 1 for a range."""
         return 2 if self.reads_position else 1
 
     def predict(self, offset: Offset, heading: float, component: int) -> Prediction:
@@ -86,6 +87,7 @@ class MetricKernel(NamedTuple):
         return reading - expected
 
     def noise_variance(self, squared_distance: float) -> float:
+        """Return max(floor², slope² d²): the variance [m²] of the noise on each number of a reading."""
         return max(self.floor * self.floor, self.slope * self.slope * squared_distance)
 
     def outlier(self, draw: float) -> float:
