@@ -101,10 +101,9 @@ class Trial:
         if scenario.world.map is None:
             return trial
         keys, image = read_map_file(Path(scenario.world.map))
-        world = scenario.world.model_copy(update={"map": "map.yaml"})
         return replace(
             trial,
-            scenario=scenario.model_copy(update={"world": world}),
+            scenario=scenario.updated("world", map="map.yaml"),
             map_keys=keys.model_dump() | {"image": f"map{image.suffix}"},
             map_image=image.read_bytes(),
         )
@@ -124,8 +123,7 @@ class Trial:
         if self.map_keys:
             write_yaml(folder / "map.yaml", self.map_keys)
             (folder / self.map_keys["image"]).write_bytes(self.map_image)
-            world = scenario.world.model_copy(update={"map": str(folder / "map.yaml")})
-            scenario = scenario.model_copy(update={"world": world})
+            scenario = scenario.updated("world", map=str(folder / "map.yaml"))
         return expand_scenario(scenario)
 
 

@@ -36,4 +36,4 @@ def with_planning_radius(scenario: Scenario) -> Scenario:
     radius = planning_radius(scenario)
     if radius == scenario.robots.radius or _crowded_start(scenario, radius):
         return scenario
-    return scenario.model_copy(update={"robots": scenario.robots.model_copy(update={"radius": radius})})
+    return scenario.updated("robots", radius=radius)

@@ -126,7 +126,7 @@ def write_run(record: Record, folder: Path, *, report: bool = True, gif: bool = 
     """Write the run folder, and delete the optional files that an earlier run left there."""
     scenario = record.scenario
     if not record.has_stated_area:  # an area that was drawn round one log must not pass for the site's
-        scenario = scenario.model_copy(update={"landmarks": scenario.landmarks.model_copy(update={"area": None})})
+        scenario = scenario.updated("landmarks", area=None)
     with reporting_write_errors(folder):
         for stale in _OPTIONAL_FILES:
             (folder / stale).unlink(missing_ok=True)

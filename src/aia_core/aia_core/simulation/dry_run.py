@@ -13,7 +13,7 @@ from aia_core.flightplan.forecast import poses_along
 from aia_core.flightplan.qgc import read_route
 from aia_core.geo.frame import LocalFrame
 from aia_core.numerics.arrays import Floats
-from aia_core.output.folder import claim_folder
+from aia_core.output.folder import claim_folder, reporting_write_errors
 from aia_core.scenario.schema import Scenario
 from aia_core.simulation.truth import Truth
 
@@ -50,9 +50,7 @@ def fly_plans(scenario: Scenario, plans: Path, out: Path | None, overwrite: bool
         robot, sensor = robots[name], scenario.sensors[robots[name] % len(scenario.sensors)]
         rows = list(_log_rows(scenario, frame, robot, route, int(steps[robot])))
         steps[robot] += len(poses_along(route, scenario.robots.stride))
-        try:
+        with reporting_write_errors(folder):
             write_table(folder / f"{name}.csv", [*_POSE_HEADINGS, "Tag ID", sensor.column], rows)
-        except OSError as error:
-            raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
         written[folder / f"{name}.csv"] = sum(bool(row[-1]) for row in rows)
     return written
